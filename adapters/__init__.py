@@ -1,0 +1,1 @@
+"""Patients in; structures and dose matrices; plans out. Importing this does not load the host."""

@@ -1,0 +1,1 @@
+"""Dose-influence blocks, one per beam."""

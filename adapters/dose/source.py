@@ -1,0 +1,25 @@
+"""The interface that both sources of dose blocks share."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from pyradplan_bao.adapters.grid import Beam, Voxels
+
+
+@dataclass(frozen=True)
+class BeamBlock:
+    """One beam's dose-influence matrix."""
+
+    matrix: csr_array  # float32 Gy per unit weight; a row per voxel asked for, in that order
+    beamlets_mm: NDArray[np.float64]  # (n, 2) x and z at the isocentre, in the host's bixel order
+
+
+class DoseSource(Protocol):
+    """Picklable, so that it can go to worker processes."""
+
+    def block(self, beam: Beam, voxels: Voxels) -> BeamBlock:
+        """Return the beam's dose at these voxels of the dose grid."""

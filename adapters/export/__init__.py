@@ -1,0 +1,1 @@
+"""Plans out: DICOM, NRRD and matRad."""

@@ -1,0 +1,39 @@
+"""A loaded patient or phantom."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from pyradplan_bao.adapters.grid import Beam
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+    from pyRadPlan import CT, StructureSet
+
+Position = Literal["HFS", "FFS", "HFP", "FFP"]
+
+
+@dataclass(frozen=True)
+class DicomSource:
+    """What exported DICOM needs to land in the patient's own study and frame of reference."""
+
+    ct_header: Dataset  # one CT slice, without pixels
+    structure_set_uid: str
+
+
+@dataclass(frozen=True)
+class Patient:
+    """The host's ct and cst, in the patient's LPS coordinates whatever the position."""
+
+    ct: CT
+    cst: StructureSet
+    name: str
+    position: Position = "HFS"
+    default_wishlist: str | None = None  # the name of a shipped list
+    prescription_gy: float | None = None  # total dose
+    num_fractions: int | None = None
+    iso_center_mm: tuple[float, float, float] | None = None
+    clinic_beams: tuple[Beam, ...] = ()  # of a photon plan that came along, as host angles
+    dicom: DicomSource | None = None
+    notes: tuple[str, ...] = ()  # what was built or assumed

@@ -1,0 +1,1 @@
+"""Beam angle optimization for pyRadPlan."""

@@ -1,0 +1,1 @@
+"""The wish-list fluence map optimization, on arrays."""

@@ -1,0 +1,1 @@
+"""A primal-dual Newton method for the stages, as a cvxpy solve method."""

@@ -1,0 +1,1 @@
+"""The fast estimate of the screening solve that drives the search."""

@@ -1,0 +1,1 @@
+"""The Plugins menu in pyRadPlan's main window."""

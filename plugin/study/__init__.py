@@ -1,0 +1,1 @@
+"""Studies: cases x methods x beam counts x thresholds."""
