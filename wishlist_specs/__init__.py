@@ -1,1 +1,26 @@
-"""Wish-lists."""
+"""Wish-lists: the model, its readers and writers, and the shipped lists."""
+
+from pyradplan_bao.wishlist_specs.errors import WishlistError
+from pyradplan_bao.wishlist_specs.files import load_wishlist, save_wishlist, shipped_wishlists
+from pyradplan_bao.wishlist_specs.model import Wishlist
+from pyradplan_bao.wishlist_specs.names import find_structure, is_body_name, nearest_names
+from pyradplan_bao.wishlist_specs.rows import Constraint, Objective, Row
+from pyradplan_bao.wishlist_specs.structures import StructureSpec
+from pyradplan_bao.wishlist_specs.yaml_format import wishlist_from_yaml, wishlist_to_yaml
+
+__all__ = [
+    "Constraint",
+    "Objective",
+    "Row",
+    "StructureSpec",
+    "Wishlist",
+    "WishlistError",
+    "find_structure",
+    "is_body_name",
+    "load_wishlist",
+    "nearest_names",
+    "save_wishlist",
+    "shipped_wishlists",
+    "wishlist_from_yaml",
+    "wishlist_to_yaml",
+]

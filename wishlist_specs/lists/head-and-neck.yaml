@@ -1,0 +1,47 @@
+format: 1
+name: head-and-neck
+description: |
+  Head and neck with up to three dose levels (70, 63 and 56 Gy), in OpenKBP's names.
+  Any level and any organ may be missing. All hard constraints are maxima, so a plan always exists.
+prescription_gy: 70
+structures:
+  PTV70: {optional: true}
+  PTV63: {optional: true}
+  PTV56: {optional: true}
+  Brainstem: {optional: true}
+  SpinalCord: {optional: true}
+  LeftParotid: {optional: true}
+  RightParotid: {optional: true}
+  Esophagus: {optional: true}
+  Larynx: {optional: true}
+  Mandible: {optional: true}
+  # Each level is covered outside the higher ones, and capped only beyond a transition margin.
+  PTV63 only: {difference: [PTV63, PTV70], optional: true}
+  PTV56 only: {difference: [PTV56, PTV70, PTV63], optional: true}
+  Near PTV70: {margin: PTV70, mm: 10, optional: true}
+  Near PTV63: {margin: PTV63, mm: 10, optional: true}
+  PTV63 clear: {difference: [PTV63, Near PTV70], optional: true}
+  PTV56 clear: {difference: [PTV56, Near PTV70, Near PTV63], optional: true}
+  All targets: {union: [PTV70, PTV63, PTV56]}
+  Near targets: {margin: All targets, mm: 10}
+  Normal tissue: {difference: [BODY, Near targets]}
+constraints:
+  - {structure: BODY, type: max, limit: 77}
+  - {structure: PTV63 clear, type: max, limit: 69.3}
+  - {structure: PTV56 clear, type: max, limit: 61.6}
+  - {structure: SpinalCord, type: max, limit: 45}
+  - {structure: Brainstem, type: max, limit: 54}
+  - {structure: Mandible, type: max, limit: 73.5}
+  - {structure: Normal tissue, type: max, limit: 63}
+objectives:
+  - {structure: PTV70, type: ltcp, goal: 1, sufficient: 0.5, dose: 70, alpha: 0.75}
+  - {structure: PTV63 only, type: ltcp, goal: 1, sufficient: 0.5, dose: 63, alpha: 0.75}
+  - {structure: PTV56 only, type: ltcp, goal: 1, sufficient: 0.5, dose: 56, alpha: 0.75}
+  - {structure: SpinalCord, type: geud, goal: 35, a: 12}
+  - {structure: Brainstem, type: geud, goal: 35, a: 12}
+  - {structure: LeftParotid, type: mean, goal: 26}
+  - {structure: RightParotid, type: mean, goal: 26}
+  - {structure: Larynx, type: mean, goal: 45}
+  - {structure: Esophagus, type: mean, goal: 35}
+  - {structure: Mandible, type: geud, goal: 60, a: 10}
+  - {structure: Normal tissue, type: mean, goal: 20}
