@@ -1,1 +1,41 @@
-"""Searches over beam angles."""
+"""Searches over beam angles, for any function of them. See docs/search.md."""
+
+from .accelerated import multistart
+from .beams import Beam, BeamSet, SearchError, beam_set, canonical, equispaced, source_direction
+from .blackbox import Evaluate, Evaluation, Request, StopSearch, from_function
+from .greedy import iterative
+from .noncoplanar import noncoplanar_multistart
+from .pattern import PatternOptions
+from .regions import count_regions
+from .results import Progress, SearchResult
+from .rules import Rules, allowed_equispaced
+from .zones import COLLISION_ZONES, Sector, Zone, load_zones, parse_sector
+
+__all__ = [
+    "COLLISION_ZONES",
+    "Beam",
+    "BeamSet",
+    "Evaluate",
+    "Evaluation",
+    "PatternOptions",
+    "Progress",
+    "Request",
+    "Rules",
+    "SearchError",
+    "SearchResult",
+    "Sector",
+    "StopSearch",
+    "Zone",
+    "allowed_equispaced",
+    "beam_set",
+    "canonical",
+    "count_regions",
+    "equispaced",
+    "from_function",
+    "iterative",
+    "load_zones",
+    "multistart",
+    "noncoplanar_multistart",
+    "parse_sector",
+    "source_direction",
+]

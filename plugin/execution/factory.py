@@ -1,0 +1,48 @@
+"""Choosing an executor."""
+
+from importlib.util import find_spec
+
+import loky
+
+from .base import ExecutionError, Executor
+from .inprocess import InProcessExecutor
+from .local import LocalExecutor
+
+MAX_DEFAULT_WORKERS = 8
+MAX_WORKERS = 512
+
+
+def default_workers() -> int:
+    """Return the physical cores that this process may use, up to 8: each worker needs memory."""
+    return max(1, min(MAX_DEFAULT_WORKERS, loky.cpu_count(only_physical_cores=True)))
+
+
+def open_executor(
+    context: object, *, workers: int | None = None, scheduler: str | None = None
+) -> Executor:
+    """Open an executor, for use in a ``with`` block.
+
+    Parameters
+    ----------
+    context
+        The first argument of every task. Each worker gets one copy and keeps it.
+    workers
+        The number of local processes; 1 runs in this process, None uses `default_workers`.
+    scheduler
+        The address of a Dask scheduler, whose workers are then used instead.
+    """
+    if scheduler is not None:
+        if not scheduler.strip():
+            raise ExecutionError("The scheduler's address is empty.")
+        if find_spec("distributed") is None:
+            raise ExecutionError("A scheduler needs Dask: pip install 'pyradplan-bao[cluster]'.")
+        from .cluster import DaskExecutor
+
+        return DaskExecutor(context, scheduler)
+    workers = default_workers() if workers is None else workers
+    if not hasattr(workers, "__index__") or not 1 <= workers <= MAX_WORKERS:
+        raise ExecutionError(
+            f"The number of workers must be a whole number from 1 to {MAX_WORKERS}, "
+            f"not {workers!r}."
+        )
+    return InProcessExecutor(context) if workers == 1 else LocalExecutor(context, workers)

@@ -1,0 +1,139 @@
+"""Which beams a search may use, and which it must."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from .beams import (
+    Beam,
+    BeamSet,
+    SearchError,
+    beam_set,
+    canonical,
+    check_beam_count,
+    describe,
+    equispaced,
+    separation_deg,
+    wrap,
+)
+from .zones import Sector, Zone
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The limits on a search's beams.
+
+    Attributes
+    ----------
+    sectors
+        Forbidden gantry sectors, in machine angles, at every couch angle.
+    zones
+        Forbidden gantry-couch zones, in machine angles.
+    fixed
+        Beams in every set, in the search's frame. They count towards the number of beams.
+    veto
+        Given a canonical beam in the search's frame, says why it cannot be used, or None.
+        It is asked once for each direction.
+    to_machine
+        Turns a beam in the search's frame, head first supine, into machine angles.
+    """
+
+    sectors: Sequence[Sector] = ()
+    zones: Sequence[Zone] = ()
+    fixed: Sequence[Beam] = ()
+    veto: Callable[[Beam], str | None] | None = None
+    to_machine: Callable[[Beam], Beam] = canonical
+    _reasons: dict[Beam, str | None] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sectors", tuple(self.sectors))
+        object.__setattr__(self, "zones", tuple(self.zones))
+        object.__setattr__(self, "fixed", beam_set(self.fixed))
+        if not all(isinstance(sector, Sector) for sector in self.sectors):
+            raise SearchError("Give forbidden sectors as parse_sector('150:210').")
+        for beam in self.fixed:
+            if self.fixed.count(beam) > 1:
+                raise SearchError(f"Two fixed beams have one direction: {describe(beam)}.")
+            if reason := self.reason(beam):
+                raise SearchError(f"The fixed beam at {describe(beam)} is forbidden: {reason}.")
+
+    def reason(self, beam: Beam) -> str | None:
+        """Say why a beam is forbidden, or None if it is allowed."""
+        beam = canonical(beam)
+        if beam not in self._reasons:
+            self._reasons[beam] = self._machine_reason(beam) or (
+                self.veto(beam) if self.veto else None
+            )
+        return self._reasons[beam]
+
+    def _machine_reason(self, beam: Beam) -> str | None:
+        gantry, couch = canonical(self.to_machine(beam))
+        # A couch at 90 and at 270 reach the same directions; either position may be the one used.
+        positions = [(gantry, couch), *([(wrap(-gantry), 270.0)] if couch == 90 else [])]
+        for position in positions:
+            for sector in self.sectors:
+                if position[0] in sector:
+                    return f"in the forbidden sector {sector}"
+            for zone in self.zones:
+                if position in zone:
+                    return f"in the forbidden zone {zone}"
+        return None
+
+
+NO_RULES = Rules()
+
+
+def count_free(num_beams: int, rules: Rules) -> int:
+    """Return how many beams the search may move."""
+    check_beam_count(num_beams)
+    if len(rules.fixed) > num_beams:
+        raise SearchError(f"{len(rules.fixed)} beams are fixed, but the plan has {num_beams}.")
+    return num_beams - len(rules.fixed)
+
+
+def open_directions(gantry_angles: Iterable[float], needed: int, rules: Rules) -> list[Beam]:
+    """Return the coplanar beams at these angles that are neither forbidden nor fixed."""
+    beams = [canonical((angle, 0.0)) for angle in gantry_angles]
+    usable = [beam for beam in beams if not rules.reason(beam) and beam not in rules.fixed]
+    if len(usable) < needed:
+        reasons = list(dict.fromkeys(filter(None, map(rules.reason, beams))))
+        cause = f" The others are ruled out: {'; '.join(reasons[:3])}." if reasons else ""
+        raise SearchError(
+            f"Too few directions remain: {len(usable)} of {len(beams)} gantry angles "
+            f"for {needed} free beams.{cause}"
+        )
+    return usable
+
+
+def nearest(target: Beam, beams: Iterable[Beam]) -> Beam:
+    """Return the first of the beams closest to the target."""
+    return min(beams, key=lambda beam: separation_deg(beam, target))
+
+
+def allowed_equispaced(num_beams: int, rules: Rules) -> tuple[BeamSet, list[str]]:
+    """Return equispaced beams and the rules that they break.
+
+    The set is the smallest rotation that obeys the rules, with an empty list. Rotations by half
+    degrees are tried, or the one through the fixed beams. If none obeys, the set is the plain
+    one from gantry 0.
+    """
+    count_free(num_beams, rules)
+    plain = equispaced(num_beams)
+    turns = [rules.fixed[0][0]] if rules.fixed else [i / 2 for i in range(720 // num_beams + 1)]
+    for turn in sorted(turns, key=lambda turn: turn % 1 != 0):
+        turned = [canonical((gantry + turn, 0.0)) for gantry, _ in plain]
+        # A fixed beam typed as 51.43 stands for 360 / 7.
+        beams = beam_set(
+            next((fixed for fixed in rules.fixed if separation_deg(fixed, beam) < 0.05), beam)
+            for beam in turned
+        )
+        if not _breaches(beams, rules):
+            return beams, []
+    return plain, _breaches(plain, rules)
+
+
+def _breaches(beams: BeamSet, rules: Rules) -> list[str]:
+    forbidden = [f"{describe(beam)}: {why}" for beam in beams if (why := rules.reason(beam))]
+    missing = [beam for beam in rules.fixed if beam not in beams]
+    return forbidden + [f"{describe(beam)}: this fixed beam is missing" for beam in missing]
