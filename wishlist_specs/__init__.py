@@ -1,10 +1,12 @@
 """Wish-lists: the model, its readers and writers, and the shipped lists."""
 
+from pyradplan_bao.wishlist_specs.draft import draft_wishlist
 from pyradplan_bao.wishlist_specs.errors import WishlistError
 from pyradplan_bao.wishlist_specs.files import load_wishlist, save_wishlist, shipped_wishlists
 from pyradplan_bao.wishlist_specs.model import Wishlist
 from pyradplan_bao.wishlist_specs.names import find_structure, is_body_name, nearest_names
 from pyradplan_bao.wishlist_specs.rows import Constraint, Objective, Row
+from pyradplan_bao.wishlist_specs.schema import wishlist_schema
 from pyradplan_bao.wishlist_specs.structures import StructureSpec
 from pyradplan_bao.wishlist_specs.yaml_format import wishlist_from_yaml, wishlist_to_yaml
 
@@ -15,6 +17,7 @@ __all__ = [
     "StructureSpec",
     "Wishlist",
     "WishlistError",
+    "draft_wishlist",
     "find_structure",
     "is_body_name",
     "load_wishlist",
@@ -22,5 +25,6 @@ __all__ = [
     "save_wishlist",
     "shipped_wishlists",
     "wishlist_from_yaml",
+    "wishlist_schema",
     "wishlist_to_yaml",
 ]

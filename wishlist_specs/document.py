@@ -31,8 +31,8 @@ SECTIONS = ("structures", "constraints", "objectives")
 
 def read_document(data: object) -> dict[str, Any]:
     """The checked fields of a `Wishlist`. Raises `FieldError` with the fault's location."""
-    if isinstance(data, Mapping) and str(data.get("format", "1")).isdecimal():
-        _check_format(data.get("format", 1))  # first, as a later format may have other keys
+    if isinstance(data, Mapping) and data.get("format") is not None:
+        _check_format(data["format"])  # first, as a later format may have other keys
     given = read_fields(data, (*HEAD_KEYS, *SECTIONS, "$schema"))
     _check_format(given.get("format", 1))
     head = _read_head(given)

@@ -10,10 +10,11 @@ from pyradplan_bao.wishlist_specs.errors import WishlistError
 __all__ = ["find_structure", "is_body_name", "nearest_names"]
 
 # In order of preference. Skin is last, as it may also be a thin organ beside a true outline.
-_BODY_NAMES = (
-    "body external patientoutline bodyoutline externalcontour bodycontour outercontour outline "
-    "patient bodysurface korper koerper aussenkontur contourexterne corps cuerpo corpo skin"
-).split()
+_OUTLINES = """
+    body external patientoutline bodyoutline externalcontour bodycontour outercontour outline
+    patient bodysurface korper koerper aussenkontur contourexterne corps cuerpo corpo skin
+"""
+_BODY_NAMES = _OUTLINES.split()
 # Each line is one organ. Its first word is the key that the others map to.
 _ORGANS = """
     spinalcord cord myelon medullaspinalis ruckenmark moelle moelleepiniere

@@ -1,0 +1,106 @@
+"""`pyradplan-bao wishlist`: list, show, convert and draft wish-lists."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(help="List, show, convert and draft wish-lists.", no_args_is_help=True)
+
+WishlistArgument = Annotated[
+    str, typer.Argument(metavar="W", help="A shipped name, or a YAML, JSON, CSV or xlsx file.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+_OUT_HELP = "The file to write: .yaml, .json, .csv or .xlsx."
+
+
+@app.command("list")
+def list_shipped() -> None:
+    """List the wish-lists that come with the package."""
+    from pyradplan_bao.wishlist_specs import load_wishlist, shipped_wishlists
+
+    for name in shipped_wishlists():
+        summary = load_wishlist(name).description.partition("\n")[0]
+        typer.echo(f"{name:<14} {summary}")
+
+
+@app.command()
+def show(wishlist: WishlistArgument) -> None:
+    """Print a wish-list as it is understood: as YAML, with doses in total Gy."""
+    from pyradplan_bao.wishlist_specs import load_wishlist, wishlist_to_yaml
+
+    typer.echo(wishlist_to_yaml(load_wishlist(wishlist)), nl=False)
+
+
+@app.command()
+def convert(
+    wishlist: WishlistArgument,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help=_OUT_HELP)],
+    overwrite: Overwrite = False,
+) -> None:
+    """Save a wish-list in the format of OUT's suffix."""
+    from pyradplan_bao.wishlist_specs import load_wishlist, save_wishlist
+
+    _refuse_existing(out, overwrite)
+    save_wishlist(load_wishlist(wishlist), out)
+    typer.echo(f"Wrote {out}")
+
+
+@app.command()
+def draft(
+    case: Annotated[
+        str,
+        typer.Argument(
+            metavar="CASE", help="A built-in case, a matRad file, or a DICOM or OpenKBP folder."
+        ),
+    ],
+    prescription: Annotated[
+        float | None,
+        typer.Option(metavar="GY", help="Total dose of targets that have none in their name."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=f"{_OUT_HELP} Default: print YAML.")
+    ] = None,
+    rtstruct: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The RTSTRUCT, if there are several.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draft a wish-list from the names of a case's contours, for you to review."""
+    if out is not None:
+        _refuse_existing(out, overwrite)
+
+    from SimpleITK import GetArrayViewFromImage
+
+    from pyradplan_bao.adapters.patients.load import load_patient
+    from pyradplan_bao.wishlist_specs import draft_wishlist, save_wishlist, wishlist_to_yaml
+
+    patient = load_patient(case, rtstruct=rtstruct)
+    drawn = [voi for voi in patient.cst.vois if GetArrayViewFromImage(voi.mask).any()]
+    wishlist = draft_wishlist(
+        [voi.name for voi in drawn],
+        target_names=[voi.name for voi in drawn if voi.voi_type == "TARGET"],
+        prescription_gy=patient.prescription_gy if prescription is None else prescription,
+        name=f"draft for {patient.name}",
+    )
+    if out is None:
+        typer.echo(wishlist_to_yaml(wishlist), nl=False)
+    else:
+        save_wishlist(wishlist, out)
+        typer.echo(f"{wishlist.description}\nWrote {out}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of YAML and JSON wish-lists."""
+    from pyradplan_bao.wishlist_specs import wishlist_schema
+
+    typer.echo(json.dumps(wishlist_schema(), indent=2))
+
+
+def _refuse_existing(path: Path, overwrite: bool) -> None:
+    from pyradplan_bao.wishlist_specs import WishlistError
+
+    if path.exists() and not overwrite:
+        raise WishlistError(f"{path} exists: choose another name, or add --overwrite")
