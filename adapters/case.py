@@ -10,6 +10,8 @@ from pyradplan_bao.adapters.grid import VoxelGrid, Voxels
 if TYPE_CHECKING:
     from pyRadPlan import CT, Plan, StructureSet
 
+    from pyradplan_bao.adapters.masks import Mask
+    from pyradplan_bao.adapters.structures import Anatomy
     from pyradplan_bao.wishlist_specs import Wishlist
 
 
@@ -39,3 +41,8 @@ class Case:
     iso_center_mm: tuple[float, float, float]
     bixel_width_mm: float
     notes: tuple[str, ...]  # what was built, assumed or left out
+    sad_mm: float
+    body_ct_voxels: Voxels
+    target: Mask  # the union of the wish-list's targets, on the CT grid
+    dosed: Mask  # where the host computes dose, on the dose grid
+    anatomy: Anatomy  # finds or builds further structures by name

@@ -23,3 +23,6 @@ class DoseSource(Protocol):
 
     def block(self, beam: Beam, voxels: Voxels) -> BeamBlock:
         """Return the beam's dose at these voxels of the dose grid."""
+
+    def beamlets_mm(self, beam: Beam) -> NDArray[np.float64]:
+        """Return the block's `beamlets_mm` without computing dose."""

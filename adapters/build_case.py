@@ -1,0 +1,166 @@
+"""Pairing a patient with a wish-list and a plan's settings."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import SimpleITK as sitk
+from pyRadPlan import CT, Plan, StructureSet
+from pyRadPlan.core import Grid
+from pyRadPlan.cst import create_voi
+
+from pyradplan_bao.adapters.case import Case, Structure
+from pyradplan_bao.adapters.errors import CaseError
+from pyradplan_bao.adapters.masks import Mask
+from pyradplan_bao.adapters.outline import cst_with_body, cut_ends, find_body, read_contours
+from pyradplan_bao.adapters.plan_settings import check_ct, plan_machine, private_plan
+from pyradplan_bao.adapters.resampling import dose_voxels, resample, voxel_grid
+from pyradplan_bao.adapters.structures import Anatomy, Found
+from pyradplan_bao.wishlist_specs import Wishlist
+
+__all__ = ["build_case", "cst_with_body"]
+
+_STRAY_MM = 5.0  # contours drawn on the skin overhang the outline by less
+_STRAY_CC = 1.0
+
+
+def build_case(
+    ct: CT, cst: StructureSet, pln: Plan, wishlist: Wishlist, *, dose_grid: Grid | None = None
+) -> Case:
+    """Find the wish-list's structures in the patient and fix the plan's geometry.
+
+    Parameters
+    ----------
+    pln
+        Gives the machine and `prop_dose_calc`, and from `prop_stf` the bixel width, isocentre,
+        energy and `add_margin`.
+    dose_grid
+        Replaces the plan's dose grid, to plan on an existing dose-influence matrix.
+
+    Raises
+    ------
+    CaseError
+        If a required structure is missing, or the CT or the plan cannot be used.
+    """
+    check_ct(ct)
+    pln = private_plan(pln, ct, dose_grid)
+    anatomy = _read_anatomy(ct, cst, wishlist)
+    body = anatomy.body
+    notes = [] if body.contours else ["There is no body contour, so one was built from the CT."]
+    found = _find_used(anatomy, wishlist, notes)
+    wishlist = wishlist.without(name for name in wishlist.used_structures if name not in found)
+
+    target = Mask.union([found[name].mask for name in wishlist.targets])
+    patient = Mask.union([body.mask, *(mask for _, mask in anatomy.contours)])
+    dosed = resample(patient, voxel_grid(pln.prop_dose_calc["dose_grid"]), extrapolate=True)
+    if dosed.is_empty:
+        raise CaseError("No voxel of the dose grid lies in the patient.")
+    notes += _density_notes(anatomy, found)
+
+    body_voxels = body.mask.voxels()
+    structures = {}
+    for name, item in found.items():
+        on_ct = body_voxels if item.mask is body.mask else item.mask.voxels()
+        on_dose_grid, note = dose_voxels(name, item.mask, on_ct, dosed)
+        notes += [note] if note else []
+        structures[name] = Structure(
+            name, item.source, item.mask.volume_cc, on_ct, on_dose_grid, name in wishlist.targets
+        )
+
+    sad_mm = float(plan_machine(pln).sad)
+    x, y, z = _iso_center_mm(pln.prop_stf["iso_center"], target, sad_mm)
+    pln.prop_stf["iso_center"] = [x, y, z]
+    vois = [
+        create_voi(name=name, voi_type=voi_type, grid=ct.grid, mask=mask.whole())
+        for name, voi_type, mask in (("Targets", "TARGET", target), ("Patient", "OAR", patient))
+    ]
+    return Case(
+        ct=ct,
+        cst=StructureSet(vois=vois, ct_image=ct),
+        pln=pln,
+        wishlist=wishlist,
+        structures=structures,
+        ct_grid=target.grid,
+        dose_grid=dosed.grid,
+        iso_center_mm=(x, y, z),
+        bixel_width_mm=pln.prop_stf["bixel_width"],
+        notes=tuple(notes),
+        sad_mm=sad_mm,
+        body_ct_voxels=body_voxels,
+        target=target,
+        dosed=dosed,
+        anatomy=anatomy,
+    )
+
+
+def _read_anatomy(ct: CT, cst: StructureSet | None, wishlist: Wishlist) -> Anatomy:
+    if cst is None:
+        raise CaseError("The patient has no structure set.")
+    ours = ct.grid
+    for voi in cst.vois:
+        if not (
+            voi.grid.dimensions == ours.dimensions
+            and np.allclose(voi.grid.resolution_vector, ours.resolution_vector)
+            and np.allclose(voi.grid.origin, ours.origin, atol=1e-3)
+        ):
+            raise CaseError(f"The structure {voi.name!r} is not on this CT's grid.")
+    hu = sitk.GetArrayViewFromImage(ct.cube_hu)
+    if not np.isfinite([hu.min(), hu.max()]).all():
+        raise CaseError("The CT holds values that are not finite.")
+    contours = read_contours(ct, cst)
+    body = find_body(ct, cst, contours)
+    return Anatomy(contours, body, cut_ends(hu, body.mask), wishlist.structures)
+
+
+def _find_used(anatomy: Anatomy, wishlist: Wishlist, notes: list[str]) -> dict[str, Found]:
+    found, problems, left_out = {}, [], {}
+    for name in wishlist.used_structures:
+        item = anatomy.find(name)
+        if isinstance(item, Found):
+            found[name] = item
+        elif anatomy.is_optional(name):
+            left_out[name] = item.reason
+        else:
+            problems.append(f"The wish-list needs {name!r}: {item.reason}.")
+    if problems:
+        raise CaseError("\n".join(problems))
+    if not found.keys() & set(wishlist.targets):
+        reasons = "".join(f"\n{name!r}: {left_out[name]}." for name in wishlist.targets)
+        raise CaseError(f"The patient has none of the wish-list's targets.{reasons}")
+    notes += [f"Left out the rows of {name!r}: {reason}." for name, reason in left_out.items()]
+    return found
+
+
+def _iso_center_mm(given: list[float] | None, target: Mask, sad_mm: float) -> list[float]:
+    centres_mm = target.grid.centres_mm(target.voxels())
+    if given is None:
+        corner = np.array([side.start for side in target.box])
+        mean_zyx = (np.argwhere(target.inside) + corner).mean(axis=0)
+        given = (mean_zyx[::-1] * target.grid.spacing_xyz_mm + target.grid.origin_xyz_mm).tolist()
+    farthest_mm = np.linalg.norm(centres_mm - given, axis=1).max()
+    if farthest_mm > sad_mm / 2:
+        raise CaseError(
+            f"The target reaches {farthest_mm:.0f} mm from the isocentre, beyond any field. "
+            "The isocentre is in the patient's LPS coordinates, in mm."
+        )
+    return given
+
+
+def _density_notes(anatomy: Anatomy, found: Mapping[str, Found]) -> Iterator[str]:
+    body = anatomy.body
+    used = body.contours.union(*(item.contours for item in found.values()))
+    for name, mask in anatomy.contours:
+        if name in used or (outside := mask - body.mask).volume_cc < _STRAY_CC:
+            continue
+        box = outside.padded_box(np.ceil(_STRAY_MM / np.array(mask.grid.spacing_xyz_mm[::-1])))
+        near_body = Mask.crop(mask.grid, body.mask.window(box), box).grown(_STRAY_MM)
+        if (outside - near_body).volume_cc >= _STRAY_CC:
+            yield (
+                f"The unused contour {name!r} has {outside.volume_cc:.0f} cc outside the body. "
+                "pyRadPlan counts the density inside every contour, so it can change the dose."
+            )
+    sides = zip(body.mask.box[1:], body.mask.grid.shape_zyx[1:], strict=True)
+    if any(side.start == 0 or side.stop == size for side, size in sides):
+        yield (
+            "The body touches the edge of the CT's field of view. Tissue beyond it is ignored, "
+            "so a beam that enters there may give less dose than computed."
+        )

@@ -1,0 +1,157 @@
+"""The host's SVD pencil-beam dose at chosen voxels, without the host."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from pyradplan_bao.adapters.dose.depth import DepthTracer
+from pyradplan_bao.adapters.dose.kernel import (
+    CUTOFF_MM,
+    NUM_COMPONENTS,
+    PIXEL_MM,
+    TABLE_HALF,
+    TABLE_SIZE,
+    BeamletKernel,
+)
+from pyradplan_bao.adapters.dose.layout import BeamletLayout
+from pyradplan_bao.adapters.dose.source import BeamBlock
+from pyradplan_bao.adapters.geometry import beam_rotation
+from pyradplan_bao.adapters.grid import Beam, Voxels
+
+Singles = NDArray[np.float32]
+
+_CUTOFF_SQUARED = np.float32((CUTOFF_MM / PIXEL_MM) ** 2)
+_TABLE_CENTRE = np.float32(TABLE_HALF)
+_NEXT_X = TABLE_SIZE * NUM_COMPONENTS
+
+
+@dataclass(frozen=True, eq=False)
+class PointDoseSource:
+    """Plain arrays: unpickling it and using it do not load the host."""
+
+    layout: BeamletLayout
+    tracer: DepthTracer
+    kernel: BeamletKernel
+
+    def beamlets_mm(self, beam: Beam) -> NDArray[np.float64]:
+        """Return the beam's beamlets without computing dose."""
+        return self.layout.beamlets_mm(beam)
+
+    def block(self, beam: Beam, voxels: Voxels) -> BeamBlock:
+        """Return the beam's dose at these voxels of the dose grid."""
+        tracer, grid, sad_mm = self.tracer, self.tracer.grid, self.tracer.sad_mm
+        beamlets_mm = self.beamlets_mm(beam)
+        indices_xyz = np.array(np.unravel_index(voxels, grid.shape_zyx)[::-1])
+        depths_mm = tracer.depths_mm(beam, beamlets_mm, indices_xyz)
+        rows = np.flatnonzero(~np.isnan(depths_mm))
+
+        rotation = beam_rotation(beam)
+        origin_mm = grid.origin_xyz_mm - tracer.iso_center_mm + sad_mm * rotation[:, 1]
+        from_source_mm = (
+            indices_xyz[:, rows] * np.c_[list(grid.spacing_xyz_mm)] + origin_mm[:, None]
+        )
+        inverse_square = sad_mm**2 / (from_source_mm**2).sum(axis=0)
+        weights = self.kernel.depth_doses(depths_mm[rows]) * inverse_square
+        points_mm = np.ascontiguousarray(rotation.T @ from_source_mm, dtype=np.float32)
+
+        central = beamlets_mm[np.argmin((beamlets_mm**2).sum(axis=1))]
+        table = self.kernel.table(tracer.ssd_mm(beam, central))
+        frames = _ray_frames(beamlets_mm, sad_mm)
+        scratch = np.empty((2, len(beamlets_mm)), dtype=np.float32)
+
+        size = _count_entries(points_mm, frames, scratch)
+        if size > np.iinfo(np.int32).max:
+            raise MemoryError(f"One beam's dose block would have {size:,} entries.")
+        doses, columns = np.empty(size, dtype=np.float32), np.empty(size + 1, dtype=np.int32)
+        counts = np.empty(len(rows), dtype=np.int32)
+        weights_32 = np.ascontiguousarray(weights, dtype=np.float32)
+        _fill_entries(points_mm, frames, scratch, weights_32, table, doses, columns, counts)
+
+        starts = np.zeros(len(voxels) + 1, dtype=np.int32)
+        starts[rows + 1] = counts
+        np.cumsum(starts, out=starts)
+        matrix = csr_array((doses, columns[:size], starts), shape=(len(voxels), len(beamlets_mm)))
+        return BeamBlock(matrix, beamlets_mm)
+
+
+def _ray_frames(beamlets_mm: NDArray[np.float64], sad_mm: float) -> Singles:
+    """Return the (9, n) x, y, z axes of the beam's frame, turned the short way onto each ray.
+
+    The x and z axes are scaled to give table pixels at the isocentre's distance.
+    """
+    x, z = beamlets_mm.T
+    length = np.sqrt(x**2 + sad_mm**2 + z**2)
+    x, y, z = x / length, sad_mm / length, z / length
+    skew = -x * z / (1 + y)
+    across = np.array([1 - x**2 / (1 + y), -x, skew]) * (sad_mm / PIXEL_MM)
+    up = np.array([skew, -z, 1 - z**2 / (1 + y)]) * (sad_mm / PIXEL_MM)
+    return np.vstack([across, x, y, z, up], dtype=np.float32)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _project(points: Singles, row: int, frames: Singles, offsets: Singles) -> None:
+    """Write a point's offsets from every ray. No fast-math: both passes must agree exactly."""
+    x, y, z = points[0, row], points[1, row], points[2, row]
+    for ray in range(frames.shape[1]):
+        along = frames[3, ray] * x + frames[4, ray] * y + frames[5, ray] * z
+        offsets[0, ray] = (frames[0, ray] * x + frames[1, ray] * y + frames[2, ray] * z) / along
+        offsets[1, ray] = (frames[6, ray] * x + frames[7, ray] * y + frames[8, ray] * z) / along
+
+
+@njit(cache=True, nogil=True)
+def _count_entries(points: Singles, frames: Singles, offsets: Singles) -> int:
+    count = 0
+    for row in range(points.shape[1]):
+        _project(points, row, frames, offsets)
+        for ray in range(frames.shape[1]):
+            across, up = offsets[0, ray], offsets[1, ray]
+            count += across * across + up * up <= _CUTOFF_SQUARED
+    return count
+
+
+@njit(cache=True, nogil=True)
+def _fill_entries(
+    points: Singles,
+    frames: Singles,
+    offsets: Singles,
+    weights: Singles,
+    table: Singles,
+    doses: Singles,
+    columns: NDArray[np.int32],
+    counts: NDArray[np.int32],
+) -> None:
+    """Fill the CSR arrays. ``columns`` has one spare place, so the selection needs no branch."""
+    end = 0
+    for row in range(points.shape[1]):
+        _project(points, row, frames, offsets)
+        begin = end
+        for ray in range(frames.shape[1]):
+            across, up = offsets[0, ray], offsets[1, ray]
+            columns[np.uint64(end)] = ray
+            end += across * across + up * up <= _CUTOFF_SQUARED
+        counts[row] = end - begin
+        weight = (weights[0, row], weights[1, row], weights[2, row])
+        for entry in range(np.uint64(begin), np.uint64(end)):
+            column = np.uint32(columns[entry])
+            across, up = offsets[0, column] + _TABLE_CENTRE, offsets[1, column] + _TABLE_CENTRE
+            x, z = np.int32(across), np.int32(up)
+            at = x * _NEXT_X + z * NUM_COMPONENTS
+            fraction_x, fraction_z = across - np.float32(x), up - np.float32(z)
+            near = _mix(table, at, weight)
+            near += fraction_z * (_mix(table, at + NUM_COMPONENTS, weight) - near)
+            far = _mix(table, at + _NEXT_X, weight)
+            far += fraction_z * (_mix(table, at + _NEXT_X + NUM_COMPONENTS, weight) - far)
+            doses[entry] = near + fraction_x * (far - near)
+
+
+@njit(cache=True, nogil=True)
+def _mix(table: Singles, at: int, weight: tuple[np.float32, np.float32, np.float32]) -> np.float32:
+    # Unsigned indices spare Numba's test for negative ones.
+    return (
+        weight[0] * table[np.uint64(at)]
+        + weight[1] * table[np.uint64(at + 1)]
+        + weight[2] * table[np.uint64(at + 2)]
+    )

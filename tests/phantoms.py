@@ -1,0 +1,85 @@
+"""A small synthetic phantom, wish-list and plan for tests."""
+
+import numpy as np
+import SimpleITK as sitk
+from pyRadPlan import CT, PhotonPlan, StructureSet
+from pyRadPlan.cst import create_voi
+
+SMALL_WISHLIST = {
+    "name": "small",
+    "constraints": [
+        {"structure": "PTV", "type": "max", "limit": 55},
+        {"structure": "Cord", "type": "max", "limit": 40},
+        {"structure": "BODY", "type": "max", "limit": 55},
+    ],
+    "objectives": [
+        {
+            "structure": "PTV",
+            "type": "ltcp",
+            "goal": 1,
+            "sufficient": 0.5,
+            "dose": 50,
+            "alpha": 0.75,
+        },
+        {"structure": "Cord", "type": "max", "goal": 20},
+        {"structure": "Gland", "type": "mean", "goal": 10},
+        {"structure": "BODY", "type": "mean", "goal": 8},
+    ],
+}
+
+
+def coordinates_mm(shape_zyx, spacing_xyz_mm):
+    """Return the x, y and z of every voxel of a grid centred on the origin."""
+    axes = [
+        (np.arange(n) - (n - 1) / 2) * d
+        for n, d in zip(shape_zyx, spacing_xyz_mm[::-1], strict=True)
+    ]
+    return np.meshgrid(*axes, indexing="ij")[::-1]
+
+
+def make_patient(hu_zyx, spacing_xyz_mm, masks):
+    """Return ct and cst centred on the origin. Names that contain PTV are typed TARGET."""
+    image = sitk.GetImageFromArray(np.asarray(hu_zyx, dtype=np.float32))
+    image.SetSpacing([float(d) for d in spacing_xyz_mm])
+    image.SetOrigin(
+        [-(n - 1) / 2 * d for n, d in zip(image.GetSize(), spacing_xyz_mm, strict=True)]
+    )
+    ct = CT(cube_hu=image)
+    vois = [
+        create_voi(
+            name=name, grid=ct.grid, mask=mask, voi_type="TARGET" if "PTV" in name else "OAR"
+        )
+        for name, mask in masks.items()
+    ]
+    return ct, StructureSet(vois=vois, ct_image=ct)
+
+
+def small_arrays():
+    """Return the small phantom's arguments for `make_patient`, for tests that vary it."""
+    spacing_xyz_mm = (4.0, 4.5, 5.0)
+    x, y, z = coordinates_mm((24, 36, 42), spacing_xyz_mm)
+
+    def ball(centre, radius):
+        return (x - centre[0]) ** 2 + (y - centre[1]) ** 2 + (z - centre[2]) ** 2 <= radius**2
+
+    body = (x / 74) ** 2 + (y / 62) ** 2 <= 1  # runs through both ends of the CT
+    hu = np.where(body, 0.0, -1000.0)
+    hu[np.hypot(x + 35, y - 25) <= 10] = 900
+    hu[ball((-10, -38, 5), 12)] = -1000
+    masks = {
+        "PTV": ball((13, -6, 4), 17.5),
+        "Cord": np.hypot(x - 4, y - 27) <= 7,
+        "Gland": ball((48, -14, 0), 12),
+        "BODY": body,
+    }
+    return hu, spacing_xyz_mm, masks
+
+
+def small_phantom():
+    """Return ct and cst: a water cylinder with bone and air, PTV, Cord, Gland and BODY."""
+    return make_patient(*small_arrays())
+
+
+def small_plan(**prop_stf):
+    """Return a photon plan with 10 mm bixels on the host's default 5 mm dose grid."""
+    return PhotonPlan(machine="Generic", prop_stf={"bixel_width": 10.0, **prop_stf})
