@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from pyradplan_bao.adapters.errors import CaseError
+from pyradplan_bao.adapters.patients.dicom import load_dicom
+from pyradplan_bao.adapters.patients.intracranial import make_intracranial
 from pyradplan_bao.adapters.patients.matrad import load_matrad
 from pyradplan_bao.adapters.patients.openkbp import is_openkbp, load_openkbp
 from pyradplan_bao.adapters.patients.patient import Patient
@@ -50,11 +52,11 @@ def _load(source: str | Path, rtstruct: Path | None) -> Patient:
         if not name or not path.exists():
             raise CaseError(f"There is no case {str(source)!r}. {_KINDS}")
         if path.is_dir() and not is_openkbp(path):
-            raise CaseError(f"{path} is not an OpenKBP folder.")
+            return load_dicom(path, rtstruct)
     if rtstruct is not None:
         raise CaseError(f"--rtstruct is for DICOM folders, and {source} is not one.")
     if is_built_in:
-        return _load_tg119()
+        return _load_tg119() if name == "tg119" else make_intracranial()
     if path.is_dir():
         return load_openkbp(path)
     if path.suffix.lower() == ".mat" and path.is_file():

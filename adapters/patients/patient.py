@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 Position = Literal["HFS", "FFS", "HFP", "FFP"]
 
+OUR_MANUFACTURER = "pyradplan-bao"  # marks the DICOM files that we write
+
 
 @dataclass(frozen=True)
 class DicomSource:
