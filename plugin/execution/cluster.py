@@ -71,8 +71,8 @@ class DaskExecutor(Executor):
         if self._client.status != "running":
             raise self._lost()
         remote = self._client.submit(_run, self._name, pack((fn, item), "A task"), pure=False)
-        loop = self._client.loop.asyncio_loop
-        future = asyncio.run_coroutine_threadsafe(self._collect(remote), loop)
+        loop: Any = self._client.loop
+        future = asyncio.run_coroutine_threadsafe(self._collect(remote), loop.asyncio_loop)
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
         return future

@@ -2,11 +2,11 @@
 
 import math
 
-from .beams import Beam, BeamSet, SearchError, describe, wrap
+from .beams import Beam, SearchError, describe, wrap
 from .blackbox import Evaluate, Request
 from .ledger import Ledger
 from .results import OnProgress, SearchResult
-from .rules import NO_RULES, Rules, count_free, open_directions
+from .rules import NO_RULES, Rules, count_free, nearest, open_directions
 
 
 def iterative(
@@ -20,8 +20,8 @@ def iterative(
     """Choose coplanar beams one at a time, each the best on the grid given those before it.
 
     One or two beams cannot cover a target, so their own plans rank nothing. Each candidate is
-    therefore judged in a full set, completed by placeholders spread into the largest gaps.
-    The result is the best full set seen in any round.
+    therefore judged in a full set: evenly spread placeholders stand in for the beams still to
+    come, and the candidate replaces the nearest of them while the others stay where they are.
 
     Parameters
     ----------
@@ -43,46 +43,45 @@ def iterative(
     grid = open_directions(angles, num_free, rules)
     ledger = Ledger(evaluate)
     chosen, winners = list(rules.fixed), []
-    if not num_free:
+    placeholders = _spread(chosen, num_beams, grid)
+    if not placeholders:
         ledger.evaluate([Request(tuple(chosen))])
 
-    while len(chosen) < num_beams and not ledger.interrupted:
-        sets = {beam: _completed([*chosen, beam], num_beams, grid) for beam in grid}
+    while placeholders and not ledger.interrupted:
+        others = {beam: _without_nearest(placeholders, beam) for beam in grid}
+        sets = {beam: tuple(sorted([*chosen, beam, *others[beam]])) for beam in grid}
         warm = ledger.states.get(ledger.best_beams)
         ledger.evaluate(Request(beams, warm, ledger.best_value) for beams in sets.values())
         ledger.keep_states(lambda _: False)
-        # Among equals, as when all are infeasible, the beam furthest from the others wins.
-        winner = min(grid, key=lambda beam: (ledger.value(sets[beam]), -_clearance(beam, chosen)))
+        # Among equals, as when all are infeasible, a placeholder wins and keeps the set spread.
+        winner = min(grid, key=lambda beam: (ledger.value(sets[beam]), beam not in placeholders))
+        placeholders = others[winner]
         chosen.append(winner)
         grid.remove(winner)
         winners.append(sets[winner])
         ledger.note(f"beam {len(chosen)}", ledger.value(sets[winner]))
         if on_progress:
-            rounds = 0 if ledger.interrupted else num_beams - len(chosen)
+            rounds = 0 if ledger.interrupted else len(placeholders)
             on_progress(ledger.progress(rounds * len(grid), min(1, rounds)))
     return ledger.result(winners)
 
 
-def _arc_deg(first: float, second: float) -> float:
-    return round(abs((first - second + 180) % 360 - 180), 6)
+def _without_nearest(beams: list[Beam], target: Beam) -> list[Beam]:
+    replaced = nearest(target, beams)
+    return [beam for beam in beams if beam != replaced]
 
 
-def _clearance(beam: Beam, others: list[Beam]) -> float:
-    return min((_arc_deg(beam[0], other[0]) for other in others), default=0.0)
-
-
-def _completed(partial: list[Beam], num_beams: int, grid: list[Beam]) -> BeamSet:
-    """Fill a set with the grid's beams, so that its largest gap is as small as can be."""
-    angles = sorted(gantry for gantry, _ in partial)
+def _spread(fixed: list[Beam], num_beams: int, grid: list[Beam]) -> list[Beam]:
+    """Return beams of the grid that complete the fixed ones and keep the largest gap small."""
+    beams = [] if fixed else grid[:1]
+    angles = [gantry for gantry, _ in fixed or beams]
     ends = [*angles[1:], angles[0]]
     gaps = [wrap(end - start) or 360.0 for start, end in zip(angles, ends, strict=True)]
     parts = [1] * len(gaps)
-    for _ in range(num_beams - len(partial)):
+    for _ in range(num_beams - len(angles)):
         parts[max(range(len(gaps)), key=lambda index: gaps[index] / parts[index])] += 1
-    beams = set(partial)
     for start, gap, count in zip(angles, gaps, parts, strict=True):
         for index in range(1, count):
-            ideal = start + gap * index / count
-            unused = (beam for beam in grid if beam not in beams)
-            beams.add(min(unused, key=lambda beam: _arc_deg(beam[0], ideal)))
-    return tuple(sorted(beams))
+            ideal = (start + gap * index / count, 0.0)
+            beams.append(nearest(ideal, (beam for beam in grid if beam not in beams)))
+    return beams

@@ -112,7 +112,7 @@ class _Budgeted(Multistart):
         if wanted and left < len(self.pattern.polls(wanted[0])):
             self.budget_spent = True
             return []
-        chosen = []
+        chosen: list[Local] = []
         for local in wanted:
             left -= self.pattern.remaining_polls(local)
             if chosen and left < 0:
