@@ -56,7 +56,8 @@ ORGAN_LIMITS = {
 }
 _TARGET_KINDS = ("ptv", "itv", "ctv", "gtv")
 _NOT_ANATOMY = re.compile(
-    r"marker|fiducial|couch|bolus|isocent|artifact|artefact|override|density|dummy|contrast"
+    r"^[mp] \d+$|beekley|marker|fiducial|couch|bolus|isocent"
+    r"|artifact|artefact|override|density|dummy|contrast"
     r"|\b(bbs?|iso|poi|ref|point|mark|table|rails?|support|wires?|clips?|seeds?|mask|air|metal)\b"
 )
 _HELPER = re.compile(

@@ -1,6 +1,7 @@
 """From a file's bytes to text."""
 
 import codecs
+import re
 
 from pyradplan_bao.wishlist_specs.errors import WishlistError
 
@@ -10,6 +11,8 @@ _MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8"),
 )
+# Windows-1252 decodes nearly any bytes. These come from UTF-8 or another script, not from it.
+_NOT_WESTERN = re.compile("[\xc2\xc3][\xa1-\xbf]|[\xa1-\xff]{4}|[¨¤¦¬¯\xb8¹¼½¾]")
 
 
 def decode(content: bytes) -> str:
@@ -23,6 +26,12 @@ def decode(content: bytes) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(text)):
+            line = text.count("\n", 0, odd.start()) + 1
+            raise WishlistError(
+                f"line {line}: {odd[0]!r} suggests an unknown or mixed encoding: "
+                "save the file as UTF-8"
+            )
         text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # DOS tools end files with these
         if "\x00" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")

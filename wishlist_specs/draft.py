@@ -14,7 +14,7 @@ from pyradplan_bao.wishlist_specs.errors import WishlistError
 from pyradplan_bao.wishlist_specs.limits import MAX_DOSE_GY, MAX_NAME_LENGTH, MAX_TEXT_LENGTH
 from pyradplan_bao.wishlist_specs.model import Wishlist
 from pyradplan_bao.wishlist_specs.names import spelling_key
-from pyradplan_bao.wishlist_specs.quantities import has_control_characters, read_dose_gy
+from pyradplan_bao.wishlist_specs.quantities import has_control_characters
 from pyradplan_bao.wishlist_specs.source import Source
 
 ASSUMED_DOSE_GY = 60.0
@@ -57,8 +57,11 @@ def draft_wishlist(
             "no contour is named like a PTV, CTV or GTV, or marked as a target. "
             f"Write a wish-list that names one of: {', '.join(names) or '(no contours)'}"
         )
-    if prescription_gy is not None and read_dose_gy(prescription_gy, None) == 0:
-        raise WishlistError("the prescription must be above 0 Gy")
+    if prescription_gy is not None and not 0 < prescription_gy <= MAX_DOSE_GY:
+        raise WishlistError(
+            f"the prescription must be a total dose above 0 and up to {MAX_DOSE_GY:g} Gy, "
+            f"not {prescription_gy:g}"
+        )
     organs = [n for n in names if not (n in targets or n in marked or target_kind(n))]
     ranks = {organ: rank for rank, organ in enumerate(ORGAN_LIMITS)}
     organs = sorted(
@@ -70,7 +73,7 @@ def draft_wishlist(
     draft.add_targets(organs)
     draft.add_organs(organs)
     draft.add_surroundings()
-    if unused := [n for n in names if n not in (*targets, *organs, "BODY")]:
+    if unused := [n for n in names if n not in (*targets, *organs) and n.upper() != "BODY"]:
         draft.notes.append(f"No rows for: {', '.join(unused)}.")
     return Source(
         {

@@ -129,7 +129,7 @@ def read_name(value: object) -> str:
         value = str(value)
     if not isinstance(value, str) or not value.strip():
         raise WishlistError(f"expected a name, not {shown(value)}")
-    name = value.strip()
+    name = unicodedata.normalize("NFC", value.strip())
     if len(name) > MAX_NAME_LENGTH:
         raise WishlistError(f"{shown(name)} is longer than {MAX_NAME_LENGTH} characters")
     if has_control_characters(name):

@@ -56,6 +56,11 @@ def make_line(place: str, number: int, cells: Sequence[str]) -> Line | None:
     return Line(place, trimmed)
 
 
+def looks_like_row(cells: Sequence[str]) -> bool:
+    """Whether cells without a header hold a criterion, so that skipping them would lose a row."""
+    return any(_CRITERION.fullmatch(word_of(cell)) for cell in [c for c in cells if c][1:])
+
+
 def read_table(lines: Sequence[Line], title: str = "") -> Source:
     """The values on one sheet. A title such as "Objectives" counts as a heading."""
     reader = _Reader(SECTION_WORDS.get(word_of(title)))
@@ -107,7 +112,7 @@ class _Reader:
             filled = [part.strip() for part in filled[0].split(":", 1) if part.strip()]
         key = HEAD_WORDS.get(word_of(filled[0])) if len(filled) > 1 else None
         if key is None:
-            if any(_CRITERION.fullmatch(word_of(cell)) for cell in filled[1:]):
+            if looks_like_row(filled):
                 raise WishlistError(
                     f"this looks like a wish-list row, but there is {NO_HEADER} above it"
                 )

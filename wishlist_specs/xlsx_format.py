@@ -23,7 +23,13 @@ from pyradplan_bao.wishlist_specs.model import Wishlist
 from pyradplan_bao.wishlist_specs.quantities import number_text
 from pyradplan_bao.wishlist_specs.source import Source
 from pyradplan_bao.wishlist_specs.table_cells import is_header
-from pyradplan_bao.wishlist_specs.table_reader import NO_HEADER, Line, make_line, read_table
+from pyradplan_bao.wishlist_specs.table_reader import (
+    NO_HEADER,
+    Line,
+    looks_like_row,
+    make_line,
+    read_table,
+)
 from pyradplan_bao.wishlist_specs.table_writer import table_of
 
 
@@ -49,6 +55,11 @@ def read_xlsx(content: bytes) -> Source:
                 )
             data |= sheet.data
             places |= sheet.places
+        elif stray := [line.place for line in lines if looks_like_row(line.cells)]:
+            raise WishlistError(
+                f"{stray[0]}: this looks like a wish-list row, but the sheet has {NO_HEADER}. "
+                "Add one, or hide the sheet"
+            )
     if not data:
         raise WishlistError(f"there is {NO_HEADER}, with rows below it, on any visible sheet")
     return Source(data, places)

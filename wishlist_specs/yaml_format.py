@@ -47,6 +47,8 @@ def read_yaml(text: str) -> Source:
     """The values in YAML text, within the limits on size, nesting and aliases."""
     if len(text) > MAX_FILE_BYTES:
         raise WishlistError(f"the text is longer than the limit of {MAX_FILE_BYTES} characters")
+    # Text copied from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(?<=[:,-])\xa0(?=\S)|^[ \xa0]+", lambda found: " " * len(found[0]), text)
     try:
         _check_limits(text)
         root = yaml.compose(text, Loader=yaml.SafeLoader)

@@ -1,0 +1,92 @@
+"""Drafting a list from contour names."""
+
+import pytest
+
+from pyradplan_bao.wishlist_specs import WishlistError, draft_wishlist
+
+
+def contours_of(wishlist, name):
+    spec = wishlist.structures.get(name)
+    return contours_of(wishlist, spec.operands[0]) if spec and spec.operands else name
+
+
+def doses(wishlist):
+    rows = [row for row in wishlist.objectives if row.type == "ltcp"]
+    return {contours_of(wishlist, row.structure): row.dose for row in rows}
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        (["GTV", "CTV", "PTV", "Lung-PTV"], {"PTV": 50}),
+        (["GTV-1", "CTV", "PTV_ring", "zPTV", "PTV+5mm", "PTV-Rectum"], {"CTV": 50}),
+        (["GTV-1"], {"GTV-1": 50}),
+        ([], {"Boost": 50}),
+        (["PTV_5400", "PTV70", "PTV_total"], {"PTV70": 70, "PTV_5400": 54}),
+        (
+            ["PTV-N 59,4", "PTV_30fx", "PTV2_8Gy"],
+            {"PTV-N 59,4": 59.4, "PTV_30fx": 50, "PTV2_8Gy": 8},
+        ),
+    ],
+)
+def test_targets_and_their_doses(names, expected):
+    assert doses(draft_wishlist(names, target_names=["Boost"], prescription_gy=50)) == expected
+
+
+def test_an_assumed_dose_is_stated():
+    wishlist = draft_wishlist(["GTV"])
+    assert doses(wishlist) == {"GTV": 60}
+    assert "60 Gy in total, ASSUMED" in wishlist.description
+
+
+def test_no_target():
+    with pytest.raises(WishlistError, match="names one of: BODY, Lung-PTV"):
+        draft_wishlist(["BODY", "Lung-PTV"])
+
+
+def test_organs():
+    helpers = ["M1", "Beekley", "CouchSurface", "Cord_PRV", "BB", "Dose 95[%]", "External"]
+    wishlist = draft_wishlist(["Gizzard", "Parotid_L", "Spinal Cord", "PTV70", *helpers])
+    assert wishlist == draft_wishlist(["Gizzard", "Parotid_L", "Spinal Cord", "PTV70"]).model_copy(
+        update={"description": wishlist.description}
+    )
+    assert [(c.structure, c.type, c.limit) for c in wishlist.constraints] == [
+        ("BODY", "max", 77),
+        ("Spinal Cord", "max", 45),
+    ]
+    rows = wishlist.objectives[1:4]
+    assert [contours_of(wishlist, r.structure) for r in rows] == [
+        "Spinal Cord",
+        "Parotid_L",
+        "Gizzard",
+    ]
+    assert (rows[1].type, rows[1].goal) == ("mean", 26)
+    assert all(wishlist.structures[row.structure].optional for row in rows)
+
+
+def test_overlaps_leave_no_contradiction():
+    wishlist = draft_wishlist(["PTV70", "PTV50", "Brainstem", "Parotid_L"])
+    built = {name: spec.operands for name, spec in wishlist.structures.items()}
+    high, low = wishlist.targets
+    assert built[high] == ("PTV70", "Brainstem + 5 mm")
+    assert built[low] == ("PTV50", "PTV70")  # 50 Gy is within the brainstem's limit
+    assert built[wishlist.constraints[1].structure] == ("PTV50", "PTV70 + 10 mm")
+    assert built["Parotid_L outside targets"] == ("Parotid_L", "All targets")
+    assert "PTV70 is left UNCOVERED" in wishlist.description
+
+
+def test_a_low_dose_scales_goals_down():
+    goals = {r.structure: r.goal for r in draft_wishlist(["PTV30", "Parotid_L"]).objectives}
+    assert goals["Parotid_L outside targets"] == 13
+
+
+def test_derived_names_never_hide_a_contour():
+    names = ["PTV", "Normal_Tissue", "Target ring", "Heart", "Heart outside targets"]
+    wishlist = draft_wishlist(names)
+    assert not [n for n, spec in wishlist.structures.items() if spec.operands and n in names]
+
+
+@pytest.mark.parametrize("prescription_gy", [0, -1, 5400, float("nan")])
+def test_bad_prescriptions(prescription_gy):
+    with pytest.raises(WishlistError, match="prescription"):
+        draft_wishlist(["PTV"], prescription_gy=prescription_gy)
