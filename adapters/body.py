@@ -35,11 +35,11 @@ def body_mask_from_ct(
     solid = _large_parts(ndimage.grey_opening(tissue, size=(1, *sheet)), pixel_yx_mm)
 
     # Growing back within the tissue restores the skin, ears and nose that the opening rounded.
-    reach = [2 * (size // 2) + 1 for size in sheet]
     gap = _window(_GAP_MM, pixel_yx_mm)
     body = np.zeros_like(tissue)
     for z in np.flatnonzero(solid.any(axis=(1, 2))):
-        body[z] = _fill(ndimage.maximum_filter(solid[z], size=reach) & tissue[z], gap)
+        grown = ndimage.binary_dilation(solid[z], iterations=max(sheet) // 2 + 1, mask=tissue[z])
+        body[z] = _fill(grown, gap)
 
     # The nose and mouth can lie wide open in an axial slice, but a coronal one encloses them.
     cavity_voxels = _CAVITY_MM2 / (spacing_xyz_mm[0] * spacing_xyz_mm[2])

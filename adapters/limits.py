@@ -12,6 +12,7 @@ MAX_DICOM_FILE_BYTES = 1_000_000_000
 MAX_CSV_BYTES = 200_000_000
 MAX_MAT_FILE_BYTES = 20_000_000_000  # the file may hold a dij, which is never read
 MAX_MAT_VARIABLE_BYTES = 4_000_000_000  # unpacked
+MAX_MAT_EXPORT_VOXELS = 130_000_000  # two cubes of doubles in the 2 GB that a variable can hold
 
 
 def check_limit(what: str, amount: int, limit: int) -> None:

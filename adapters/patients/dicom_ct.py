@@ -103,7 +103,7 @@ def _plane_geometry(header: Dataset) -> NDArray[np.float64]:
         x, y, z = np.array(header.ImagePositionPatient, dtype=float)
         if not (np.isfinite([x, y, z, *steps_mm]).all() and min(*steps_mm, *sizes) > 0):
             raise ValueError("its size, pixel spacing or position is not usable")
-        corner_mm = [x, y] + np.minimum(((sizes - 1) * steps_mm) @ directions, 0)
+        corner_mm = np.array([x, y]) + np.minimum(((sizes - 1) * steps_mm) @ directions, 0)
         to_xy = np.abs(directions)
         return np.concatenate([sizes @ to_xy, steps_mm @ to_xy, corner_mm.round(6), [z]])
 

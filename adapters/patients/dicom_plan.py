@@ -28,7 +28,7 @@ def read_position(item: Dataset, filename: object) -> Position | None:
 
 
 def with_plan(patient: Patient, plans: list[Dataset], set_uid: str, frame_uid: str) -> Patient:
-    """Add what the plan for this structure set, or else CT, gives. A note says what was left out."""
+    """Add what the plan for this structure set, or else CT, gives. Notes say what is left out."""
     # Results saved inside the patient's folder must not come back as the clinic's plan.
     plans = [plan for plan in plans if plan.get("Manufacturer") != OUR_MANUFACTURER]
     if not plans:

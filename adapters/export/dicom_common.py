@@ -1,0 +1,103 @@
+"""The modules that RTDOSE and RTPLAN share: patient, study, frame of reference, equipment."""
+
+import warnings
+from collections.abc import Iterable
+from copy import deepcopy
+from datetime import datetime
+from importlib.metadata import version
+
+from pydicom import Dataset, FileMetaDataset, uid
+
+from pyradplan_bao.adapters.patients.patient import OUR_MANUFACTURER, Patient
+
+NOTICE = "Research only. Not for clinical use."
+
+_REQUIRED = (  # present even where empty
+    "PatientName",
+    "PatientID",
+    "PatientBirthDate",
+    "PatientSex",
+    "StudyInstanceUID",
+    "StudyDate",
+    "StudyTime",
+    "StudyID",
+    "AccessionNumber",
+    "ReferringPhysicianName",
+    "FrameOfReferenceUID",
+    "PositionReferenceIndicator",
+)
+_OPTIONAL = (
+    "SpecificCharacterSet",
+    "IssuerOfPatientID",
+    "StudyDescription",
+    "PatientIdentityRemoved",
+    "DeidentificationMethod",
+    "DeidentificationMethodCodeSequence",
+)
+
+
+def item(**elements: object) -> Dataset:
+    """Return a dataset with these elements, by their DICOM keywords."""
+    dataset = Dataset()
+    dataset.update(elements)
+    return dataset
+
+
+def decimals(values: Iterable[float]) -> list[str]:
+    """Return decimal strings, which may have 16 characters at most."""
+    return [f"{value + 0.0:.9g}" for value in values]
+
+
+def study_of(patient: Patient) -> Dataset:
+    """Return the patient's own study and frame of reference, or new ones if there are none."""
+    source = _new_study(patient.name) if patient.dicom is None else patient.dicom.ct_header
+    study = item(**dict.fromkeys(_REQUIRED))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"pydicom\.valuerep")  # the CT's own faults
+        for keyword in (*_REQUIRED, *_OPTIONAL):
+            if keyword in source:
+                study.add(deepcopy(source[keyword]))
+    # Anonymisers often overrun this label's length. It is the UID that identifies the study.
+    study.StudyID = (study.StudyID or "")[:16]
+    return study
+
+
+def _new_study(case_name: str) -> Dataset:
+    name = "".join(c if c.isprintable() and c not in "\\^=" else "_" for c in case_name)
+    name = name.encode()[:63].decode(errors="ignore")
+    now = datetime.now()
+    return item(
+        SpecificCharacterSet="ISO_IR 192",
+        PatientName=f"{name}^",
+        PatientID=name,
+        StudyDate=f"{now:%Y%m%d}",
+        StudyTime=f"{now:%H%M%S}",
+        StudyID="1",
+        StudyInstanceUID=uid.generate_uid(),
+        FrameOfReferenceUID=uid.generate_uid(),
+    )
+
+
+def new_instance(study: Dataset, sop_class: uid.UID, modality: str) -> Dataset:
+    """Return the only instance of a new series in the study."""
+    now = datetime.now()
+    instance = deepcopy(study)
+    instance.update(
+        item(
+            SOPClassUID=sop_class,
+            SOPInstanceUID=uid.generate_uid(),
+            InstanceCreationDate=f"{now:%Y%m%d}",
+            InstanceCreationTime=f"{now:%H%M%S}",
+            InstanceNumber=1,
+            Modality=modality,
+            SeriesInstanceUID=uid.generate_uid(),
+            SeriesNumber=1,
+            SeriesDescription=NOTICE,
+            OperatorsName=None,
+            Manufacturer=OUR_MANUFACTURER,
+            SoftwareVersions=version("pyradplan-bao"),
+        )
+    )
+    instance.file_meta = FileMetaDataset()
+    instance.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian  # every system reads it
+    return instance

@@ -1,0 +1,221 @@
+"""A plan as a matRad .mat file.
+
+The host's own export mixes in its field names and integer types, and leaves the weights in
+total dose. So the variables are built here: doubles, (y, x, z) cubes, one fraction.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import SimpleITK as sitk
+from numpy.typing import NDArray
+from scipy.io import savemat
+
+from pyradplan_bao.adapters.export.output import check_dose, replacing
+from pyradplan_bao.adapters.grid import VoxelGrid
+from pyradplan_bao.adapters.limits import MAX_MAT_EXPORT_VOXELS, check_limit
+from pyradplan_bao.adapters.patients.assemble import make_image
+
+if TYPE_CHECKING:
+    from pyRadPlan import CT, Plan, SteeringInformation, StructureSet
+    from pyRadPlan.cst import VOI
+    from pyRadPlan.stf import Beam
+
+__all__ = ["write_matrad"]
+
+_Struct = dict[str, Any]
+_CORNERS = np.array([[1, 0, 1], [-1, 0, 1], [-1, 0, -1], [1, 0, -1]]) / 2  # in matRad's order
+
+
+def write_matrad(
+    path: str | Path,
+    *,
+    ct: CT,
+    cst: StructureSet,
+    pln: Plan,
+    stf: SteeringInformation,
+    weights: NDArray[np.floating],
+    dose_gy: NDArray[np.floating],
+    dose_grid: VoxelGrid,
+) -> None:
+    """Write ct, cst, pln, stf and resultGUI.
+
+    Parameters
+    ----------
+    pln
+        Gives the machine and the number of fractions.
+    stf
+        Gives the beams. Their angles stay the host's, as matRad too assumes head first supine.
+    weights
+        For the total dose, in the host's bixel order. Written per fraction.
+    dose_gy
+        Total dose, (z, y, x) on `dose_grid`. Written per fraction, on the CT's grid.
+    """
+    check_dose(dose_gy, dose_grid)
+    check_limit("CT voxels for a .mat file", int(np.prod(ct.size)), MAX_MAT_EXPORT_VOXELS)
+    if pln.radiation_mode != "photons":
+        raise ValueError(f"Only photon plans can be written, not {pln.radiation_mode}.")
+    if np.shape(weights) != (stf.total_number_of_bixels,):
+        raise ValueError(
+            f"The weights have shape {np.shape(weights)} for {stf.total_number_of_bixels} bixels."
+        )
+    if ct.cube_hu.GetDimension() != 3 or not np.allclose(ct.direction, np.eye(3).ravel()):
+        raise ValueError("matRad needs one CT whose axes rise along x, y and z.")
+
+    from pyRadPlan.machines import load_from_name, validate_machine
+
+    is_named = isinstance(pln.machine, str)
+    machine = validate_machine(load_from_name("photons", pln.machine) if is_named else pln.machine)
+    dose_on_ct = sitk.Resample(
+        make_image(dose_gy.astype(np.float64), dose_grid),
+        ct.cube_hu,
+        interpolator=sitk.sitkLinear,
+        outputPixelType=sitk.sitkFloat64,
+    )
+    variables = {
+        "ct": _ct(ct, pln),
+        "cst": np.array([_cst_row(*numbered) for numbered in enumerate(cst.vois)]),
+        "pln": _pln(pln, stf.beams, dose_grid),
+        "stf": _struct_array([_beam(beam, machine.scd) for beam in stf.beams]),
+        "resultGUI": {
+            "physicalDose": _cube(dose_on_ct) / pln.num_of_fractions,
+            "w": _doubles(weights)[:, None] / pln.num_of_fractions,
+        },
+    }
+    with replacing(Path(path)) as draft, draft.open("wb") as file:
+        savemat(file, variables, do_compression=True, oned_as="row")
+
+
+def _doubles(values: object) -> NDArray[np.float64]:
+    """MATLAB's integers round in arithmetic, so every number is stored as a double."""
+    return np.asarray(values, dtype=np.float64)
+
+
+def _cube(image: sitk.Image) -> NDArray[np.float64]:
+    return _doubles(sitk.GetArrayFromImage(image).transpose(1, 2, 0))
+
+
+def _cell(*contents: object) -> NDArray[np.object_]:
+    cell = np.empty(len(contents), dtype=object)
+    for index, content in enumerate(contents):
+        cell[index] = content
+    return cell
+
+
+def _struct_array(structs: Sequence[_Struct]) -> NDArray[np.void]:
+    array = np.empty(len(structs), dtype=[(field, object) for field in structs[0]])
+    for field in structs[0]:
+        array[field] = _cell(*(struct[field] for struct in structs))
+    return array
+
+
+def _xyz(values: Sequence[float]) -> _Struct:
+    return dict(zip("xyz", _doubles(values), strict=True))
+
+
+def _ct(ct: CT, pln: Plan) -> _Struct:
+    from pyRadPlan.ct import default_hlut
+
+    own_hlut = pln.prop_dose_calc.get("hlut")
+    hlut = _doubles(default_hlut() if own_hlut is None else own_hlut)
+    hu = _cube(ct.cube_hu)
+    spacing_mm = ct.cube_hu.GetSpacing()
+    axes = zip("xyz", ct.origin, spacing_mm, ct.size, strict=True)
+    return {
+        "cubeHU": _cell(hu),
+        "cube": _cell(_cube(ct.compute_wet(hlut))),
+        "hlut": hlut,
+        "cubeDim": _doubles(hu.shape),
+        "resolution": _xyz(spacing_mm),
+        "numOfCtScen": 1.0,
+        **{axis: start + step * np.arange(size) for axis, start, step, size in axes},
+    }
+
+
+def _cst_row(number: int, voi: VOI) -> NDArray[np.object_]:
+    mask_zxy = sitk.GetArrayViewFromImage(voi.mask).swapaxes(1, 2)
+    properties = {
+        "TissueClass": 1.0,
+        "alphaX": float(voi.alpha_x),
+        "betaX": float(voi.beta_x),
+        "Priority": float(voi.overlap_priority),
+        "Visible": float(voi.visible),
+        "visibleColor": _doubles(voi.visible_color or voi.default_color) / 255,
+    }
+    objectives = [
+        {
+            "className": known["className"],
+            "parameters": _cell(*map(_parameter, known["parameters"])),
+            "penalty": float(known["penalty"]),
+        }
+        for objective in voi.objectives
+        if hasattr(objective, "to_matrad") and (known := objective.to_matrad())
+    ]
+    return _cell(
+        float(number),
+        voi.name,
+        "TARGET" if voi.voi_type == "TARGET" else "OAR",
+        _cell(_doubles(np.flatnonzero(mask_zxy) + 1)[:, None]),
+        properties,
+        _cell(*objectives),
+    )
+
+
+def _parameter(value: object) -> object:
+    return float(value) if isinstance(value, int) else value
+
+
+def _pln(pln: Plan, beams: Sequence[Beam], dose_grid: VoxelGrid) -> _Struct:
+    return {
+        "radiationMode": "photons",
+        "machine": beams[0].machine,
+        "numOfFractions": float(pln.num_of_fractions),
+        "propStf": {
+            "gantryAngles": _doubles([beam.gantry_angle for beam in beams]),
+            "couchAngles": _doubles([beam.couch_angle for beam in beams]),
+            "numOfBeams": float(len(beams)),
+            "isoCenter": _doubles([beam.iso_center for beam in beams]),
+            "bixelWidth": float(beams[0].bixel_width),
+        },
+        "propDoseCalc": {"doseGrid": {"resolution": _xyz(dose_grid.spacing_xyz_mm)}},
+    }
+
+
+def _beam(beam: Beam, scd_mm: float) -> _Struct:
+    from pyRadPlan.geometry.lps import get_beam_rotation_matrix
+
+    to_patient = get_beam_rotation_matrix(beam.gantry_angle, beam.couch_angle).T
+    rays = []
+    for ray in beam.rays:
+        corners_bev = ray.ray_pos_bev + beam.bixel_width * _CORNERS
+        at_collimator_bev = scd_mm / beam.sad * corners_bev + [0, scd_mm - beam.sad, 0]
+        rays.append(
+            {
+                "rayPos_bev": _doubles(ray.ray_pos_bev),
+                "targetPoint_bev": _doubles(ray.target_point_bev),
+                "rayPos": _doubles(ray.ray_pos),
+                "targetPoint": _doubles(ray.target_point),
+                "beamletCornersAtIso": corners_bev @ to_patient,
+                "rayCorners_SCD": at_collimator_bev @ to_patient,
+                "energy": _doubles([beamlet.energy for beamlet in ray.beamlets]),
+            }
+        )
+    return {
+        "gantryAngle": float(beam.gantry_angle),
+        "couchAngle": float(beam.couch_angle),
+        "bixelWidth": float(beam.bixel_width),
+        "radiationMode": "photons",
+        "machine": beam.machine,
+        "SAD": float(beam.sad),
+        "isoCenter": _doubles(beam.iso_center),
+        "numOfRays": float(beam.num_of_rays),
+        "ray": _struct_array(rays),
+        "sourcePoint_bev": _doubles(beam.source_point_bev),
+        "sourcePoint": _doubles(beam.source_point),
+        "numOfBixelsPerRay": _doubles(beam.num_of_bixels_per_ray),
+        "totalNumOfBixels": float(beam.total_number_of_bixels),
+    }
