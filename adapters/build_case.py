@@ -9,9 +9,10 @@ from pyRadPlan.core import Grid
 from pyRadPlan.cst import create_voi
 
 from pyradplan_bao.adapters.case import Case, Structure
+from pyradplan_bao.adapters.cut_faces import find_cut_faces
 from pyradplan_bao.adapters.errors import CaseError
 from pyradplan_bao.adapters.masks import Mask
-from pyradplan_bao.adapters.outline import cst_with_body, cut_ends, find_body, read_contours
+from pyradplan_bao.adapters.outline import cst_with_body, find_body, read_contours
 from pyradplan_bao.adapters.plan_settings import check_ct, plan_machine, private_plan
 from pyradplan_bao.adapters.resampling import dose_voxels, resample, voxel_grid
 from pyradplan_bao.adapters.structures import Anatomy, Found
@@ -108,7 +109,7 @@ def _read_anatomy(ct: CT, cst: StructureSet | None, wishlist: Wishlist) -> Anato
         raise CaseError("The CT holds values that are not finite.")
     contours = read_contours(ct, cst)
     body = find_body(ct, cst, contours)
-    return Anatomy(contours, body, cut_ends(hu, body.mask), wishlist.structures)
+    return Anatomy(contours, body, find_cut_faces(hu, body.mask), wishlist.structures)
 
 
 def _find_used(anatomy: Anatomy, wishlist: Wishlist, notes: list[str]) -> dict[str, Found]:

@@ -12,6 +12,7 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from pyradplan_bao.adapters.cut_faces import CutFace
 from pyradplan_bao.adapters.errors import CaseError
 from pyradplan_bao.adapters.geometry import beam_rotation
 from pyradplan_bao.adapters.grid import Beam
@@ -53,18 +54,27 @@ class _Solid:
 
 
 @dataclass(frozen=True, eq=False)
-class _CutFace:
-    name: str
+class _Opening:
+    """A cut face, widened because the field is wider than the target."""
+
     outwards: int  # along z
     z: float
     face: NDArray[np.bool_]  # a whole (y, x) slice
+
+    @classmethod
+    def of(cls, cut: CutFace, margin_mm: float) -> _Opening:
+        grid = cut.mask.grid
+        whole = (cut.mask.box[0], *(slice(0, size) for size in grid.shape_zyx[1:]))
+        return cls(
+            cut.outwards, cut.z + cut.outwards / 2, cut.mask.grown(margin_mm).window(whole)[0]
+        )
 
     def is_entered(self, source: Floats, points: Floats) -> bool:
         """Tell whether a ray from the source to one of the points comes in through the face."""
         if (source[0] - self.z) * self.outwards <= 0:
             return False
-        height = np.maximum((self.z - points[:, :1]) * self.outwards, 0)
-        share = height / (height + abs(source[0] - self.z))
+        points = points[(self.z - points[:, 0]) * self.outwards > 0]
+        share = (self.z - points[:, :1]) / (source[0] - points[:, :1])
         crossings = np.rint(points[:, 1:] + share * (source[1:] - points[:, 1:]))
         y, x = crossings.T
         on_ct = (y >= 0) & (y < self.face.shape[0]) & (x >= 0) & (x < self.face.shape[1])
@@ -79,16 +89,17 @@ class EntryRule:
     _sad_voxels: Floats  # the source-axis distance in voxels of each axis
     _target: _Solid
     _avoided: dict[str, _Solid]
-    _cut_faces: tuple[_CutFace, ...]
+    _openings: tuple[_Opening, ...]
 
     def reason(self, beam: Beam) -> str | None:
         """Return why the beam, in host angles, is unusable, or None if it can be used."""
         direction = beam_rotation(beam)[::-1, 1]
         source, target = self._iso_center - self._sad_voxels * direction, self._target
         if abs(direction[0]) > _COPLANAR:
-            for cut in self._cut_faces:
-                if cut.is_entered(source, target.surface):
-                    return f"enters through the cut {cut.name} end of the CT"
+            for opening in self._openings:
+                if opening.is_entered(source, target.surface):
+                    end = "superior" if opening.outwards > 0 else "inferior"
+                    return f"enters through the cut {end} end of the CT"
         for name, solid in self._avoided.items():
             # Rays through either surface, so that neither a small organ nor a small target
             # slips between them.
@@ -131,25 +142,8 @@ def entry_rule(case: Case, avoid_entry: Sequence[str] = ()) -> EntryRule:
         case.sad_mm / spacing_mm[::-1],
         _Solid.of(case.target),
         avoided,
-        _cut_faces(case),
+        tuple(_Opening.of(cut, case.bixel_width_mm) for cut in case.anatomy.cut_faces),
     )
-
-
-def _cut_faces(case: Case) -> tuple[_CutFace, ...]:
-    body, grid = case.anatomy.body.mask, case.ct_grid
-    slices = body.box[0]
-    ends = (("inferior", -1, slices.start), ("superior", 1, slices.stop - 1))
-    faces = []
-    for is_cut, (name, outwards, z) in zip(case.anatomy.cut_ends, ends, strict=True):
-        if is_cut:
-            whole = (slice(z, z + 1), *(slice(0, size) for size in grid.shape_zyx[1:]))
-            distances_mm = ndimage.distance_transform_edt(
-                ~body.window(whole)[0], sampling=grid.spacing_xyz_mm[1::-1]
-            )
-            # The field is wider than the target by about a beamlet.
-            face = distances_mm <= case.bixel_width_mm
-            faces.append(_CutFace(name, outwards, z + outwards / 2, face))
-    return tuple(faces)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -58,7 +58,7 @@ _SILENCE = _Silence()
 
 @contextmanager
 def quiet_host() -> Iterator[None]:
-    """Keep the host's progress bars, warnings and log messages, but not its errors, off the output.
+    """Keep the host's progress bars, warnings and log, except errors, off the output.
 
     Its progress reports still reach observers. It may be nested and used from any thread.
     """

@@ -31,7 +31,7 @@ class Mask:
         slices = np.flatnonzero(values.any(axis=(1, 2)))
         if not slices.size:
             return cls(grid, (slice(0, 0),) * 3, np.zeros((0, 0, 0), dtype=bool))
-        shadow = values[slices[0] : slices[-1] + 1].any(axis=0)
+        shadow = np.asarray(values[slices[0] : slices[-1] + 1].any(axis=0))
         used = (slices, np.flatnonzero(shadow.any(axis=1)), np.flatnonzero(shadow.any(axis=0)))
         local = tuple(slice(int(indices[0]), int(indices[-1]) + 1) for indices in used)
         corner = [side.start for side in box] if box else [0, 0, 0]
@@ -101,16 +101,15 @@ class Mask:
         box = self.padded_box(np.ceil(mm / np.array(self.grid.spacing_xyz_mm[::-1])))
         return Mask.crop(self.grid, _within(self.window(box), mm, self.grid), box)
 
-    def rim(self, mm: float, open_ends: tuple[bool, bool] = (False, False)) -> Mask:
-        """Return our voxels within this distance of a voxel that is not ours.
-
-        An open (lower, upper) end in z is taken to continue beyond its last slice.
-        """
+    def rim(self, mm: float, unseen: Sequence[Mask] = ()) -> Mask:
+        """Return our voxels within this distance of a voxel that is neither ours nor unseen."""
         if self.is_empty:
             return self
-        below, above = (int(not is_open) for is_open in open_ends)
-        outside = np.pad(~self.inside, ((below, above), (1, 1), (1, 1)), constant_values=True)
-        near = _within(outside, mm, self.grid)[below : below + len(self.inside), 1:-1, 1:-1]
+        box = tuple(slice(side.start - 1, side.stop + 1) for side in self.box)
+        outside = ~self.window(box)
+        for mask in unseen:
+            outside &= ~mask.window(box)
+        near = _within(outside, mm, self.grid)[1:-1, 1:-1, 1:-1]
         return Mask.crop(self.grid, near & self.inside, self.box)
 
 

@@ -1,10 +1,8 @@
-"""The patient's outline: which contour it is, and where the scan cuts through it."""
+"""The patient's outline: which contour it is, or one built from the CT."""
 
 from collections.abc import Sequence
 
-import numpy as np
 import SimpleITK as sitk
-from numpy.typing import NDArray
 from pyRadPlan import CT, StructureSet
 from pyRadPlan.cst import create_voi
 
@@ -13,10 +11,6 @@ from pyradplan_bao.adapters.masks import Mask
 from pyradplan_bao.adapters.resampling import voxel_grid
 from pyradplan_bao.adapters.structures import Found
 from pyradplan_bao.wishlist_specs import is_body_name
-
-_TISSUE_HU = -400
-_PADDING_HU = -1024  # and below; true air is -1000
-_CUT_FACE_SHARE = 0.05  # of the largest cross-section; a smaller end is the tip of a dome
 
 
 def read_contours(ct: CT, cst: StructureSet) -> list[tuple[str, Mask]]:
@@ -49,28 +43,6 @@ def cst_with_body(ct: CT, cst: StructureSet) -> StructureSet:
     kept = [voi for voi in cst.vois if voi.name != "BODY"]  # one of that name is empty
     built = create_voi(name="BODY", voi_type="EXTERNAL", grid=ct.grid, mask=body.mask.whole())
     return StructureSet(vois=[*kept, built], ct_image=ct)
-
-
-def cut_ends(hu_zyx: NDArray[np.number], body: Mask) -> tuple[bool, bool]:
-    """Tell whether the body's lower and upper ends are cuts through the patient.
-
-    An end is cut if it lies in the CT's first or last slice, if tissue goes on beyond it, or if
-    it is broad and only padding follows.
-    """
-    slices, rows, columns = body.box
-    largest = np.count_nonzero(body.inside, axis=(1, 2)).max()
-
-    def is_cut(face: NDArray[np.bool_], beyond: int, direction: int) -> bool:
-        if not 0 <= beyond < len(hu_zyx):
-            return True
-        if np.count_nonzero(face) < _CUT_FACE_SHARE * largest:
-            return False
-        # Two slices on, since skin blurs into the first.
-        farther = min(max(beyond + direction, 0), len(hu_zyx) - 1)
-        has_tissue = np.mean(hu_zyx[farther, rows, columns][face] > _TISSUE_HU) > 0.5
-        return bool(has_tissue or hu_zyx[farther].max() <= _PADDING_HU)
-
-    return is_cut(body.inside[0], slices.start - 1, -1), is_cut(body.inside[-1], slices.stop, 1)
 
 
 def _is_solid(mask: Mask) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
+from pyradplan_bao.adapters.cut_faces import CutFace
 from pyradplan_bao.adapters.errors import CaseError
 from pyradplan_bao.adapters.masks import Mask
 from pyradplan_bao.wishlist_specs import (
@@ -33,24 +34,18 @@ class Missing:
 
 
 class Anatomy:
-    """A patient's contours, and the wish-list's recipes for structures.
-
-    Parameters
-    ----------
-    cut_ends
-        Whether the body's lower and upper ends are cuts through the patient, not skin.
-    """
+    """A patient's contours, and the wish-list's recipes for structures."""
 
     def __init__(
         self,
         contours: Sequence[tuple[str, Mask]],
         body: Found,
-        cut_ends: tuple[bool, bool],
+        cut_faces: Sequence[CutFace],
         specs: Mapping[str, StructureSpec],
     ) -> None:
         self.contours = tuple(contours)
         self.body = body
-        self.cut_ends = cut_ends
+        self.cut_faces = tuple(cut_faces)
         self._specs = dict(specs)
         self._resolved: dict[str, Found | Missing] = {}
 
@@ -79,10 +74,10 @@ class Anatomy:
         for spelling in wanted:
             if is_body_name(spelling) and spelling not in drawn and spelling.lower() != "skin":
                 return self.body
-            if (match := unique_match(spelling, drawn)) is not None:
+            if (match := _unique_match(spelling, drawn)) is not None:
                 mask = next(m for other, m in self.contours if other == match and not m.is_empty)
                 return Found(mask, f"contour {match!r}", frozenset([match]))
-        if (empty := unique_match(name, list(dict.fromkeys(names)), aliases)) is not None:
+        if (empty := _unique_match(name, list(dict.fromkeys(names)), aliases)) is not None:
             return Missing(f"the contour {empty!r} is empty")
         nearest = ", ".join(map(repr, nearest_names(wanted[0], names)))
         hint = f" (nearest names: {nearest})" if nearest else ""
@@ -127,12 +122,10 @@ class Anatomy:
         return first.grown(mm) & body, f"{names[0]} grown by {mm:g} mm"
 
     def _rim(self, mask: Mask, mm: float) -> Mask:
-        ours, body = mask.box[0], self.body.mask.box[0]
-        below, above = self.cut_ends
-        return mask.rim(mm, (below and ours.start <= body.start, above and ours.stop >= body.stop))
+        return mask.rim(mm, [face.unseen() for face in self.cut_faces])
 
 
-def unique_match(name: str, available: Sequence[str], aliases: Sequence[str] = ()) -> str | None:
+def _unique_match(name: str, available: Sequence[str], aliases: Sequence[str] = ()) -> str | None:
     """Return the contour that a name means; two equally good ones are a `CaseError`."""
     try:
         return find_structure(name, available, aliases)

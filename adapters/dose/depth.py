@@ -79,7 +79,7 @@ class DepthTracer:
         dosed = ((in_crop >= 0) & (in_crop < crop_size)).all(axis=0)
         rows = np.flatnonzero(dosed & self.dosed.ravel()[crop_voxels])
 
-        x, y, z = indices_xyz[:, rows].astype(np.float32)
+        x, y, z = indices_xyz.take(rows, axis=1).astype(np.float32)
         to_beam = (spacing_mm[:, None] * rotation).astype(np.float32)[:, :, None]
         offset = (origin_mm @ rotation + [0, self.sad_mm, 0]).astype(np.float32)[:, None]
         across, along, up = x * to_beam[0] + y * to_beam[1] + z * to_beam[2] + offset

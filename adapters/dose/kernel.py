@@ -18,19 +18,24 @@ PIXEL_MM = 0.5
 CUTOFF_MM = 50.0
 
 NUM_COMPONENTS = 3
-TABLE_HALF = math.ceil(CUTOFF_MM / PIXEL_MM) + 1  # pixels from the table's edge to the ray
-TABLE_SIZE = 2 * TABLE_HALF + 1
+TABLE_SIZE = math.ceil(CUTOFF_MM / PIXEL_MM) + 4  # with room for the centre's offset
 
 _RANK_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class BeamletKernel:
-    """Lateral dose tables for every tabulated SSD, as sums over a few convolved basis kernels."""
+    """Lateral dose tables for every tabulated SSD, as sums over a few convolved basis kernels.
+
+    A table is symmetric, so it holds one quadrant: a point ``p`` pixels from the ray lies at
+    index ``abs(p - centre) + phase`` along each axis.
+    """
 
     ssds_mm: NDArray[np.float64]
     weights: NDArray[np.float32]  # (SSD, rank)
     basis: NDArray[np.float32]  # (rank, x * z * component)
+    centre: float  # the host's grids leave a beamlet half a pixel or a whole one off its ray
+    phase: float
     attenuation_per_mm: float
     betas_per_mm: NDArray[np.float64]
 
@@ -44,7 +49,9 @@ class BeamletKernel:
         weights = left[:, singular > _RANK_TOLERANCE * singular[0]]
         profiles = (weights.T @ flat).reshape(-1, *radial.shape[1:])
 
-        blur, pixels_mm = _fluence_convolution(width_mm, float(kernel.penumbra))
+        open_pixels = math.floor(width_mm / PIXEL_MM)
+        centre = (open_pixels - 1) / 2 - math.ceil(width_mm / (2 * PIXEL_MM))
+        blur, pixels_mm = _fluence_convolution(open_pixels, float(kernel.penumbra))
         radii_mm = np.hypot.outer(pixels_mm, pixels_mm)
         basis = np.empty((len(profiles), TABLE_SIZE, TABLE_SIZE, NUM_COMPONENTS), np.float32)
         for rank, component in np.ndindex(profiles.shape[:2]):
@@ -54,6 +61,8 @@ class BeamletKernel:
             ssds_mm=np.array(kernel.kernel_ssds, dtype=float),
             weights=np.ascontiguousarray(weights, dtype=np.float32),
             basis=basis.reshape(len(basis), -1),
+            centre=centre,
+            phase=centre % 1,
             attenuation_per_mm=float(kernel.m),
             betas_per_mm=np.array(kernel.kernel_betas, dtype=float),
         )
@@ -72,24 +81,22 @@ class BeamletKernel:
 
 
 def _fluence_convolution(
-    width_mm: float, penumbra_mm: float
+    open_pixels: int, penumbra_mm: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the matrix that convolves one axis with the fluence, and its input's positions.
 
-    The fluence, a square blurred by a Gaussian, is separable. Its pixels are placed as in the
-    host, which leaves it at least half a pixel off centre.
+    The fluence, a square blurred by a Gaussian, is separable.
     """
     sigma_mm = penumbra_mm / math.sqrt(8 * math.log(2))
     gauss_half = math.ceil(5 * sigma_mm / PIXEL_MM)
-    gauss = np.exp(-0.5 * (np.arange(-gauss_half, gauss_half) * PIXEL_MM / sigma_mm) ** 2)
+    gauss = np.exp(-0.5 * (np.arange(-gauss_half, gauss_half + 1) * PIXEL_MM / sigma_mm) ** 2)
     gauss *= PIXEL_MM / (math.sqrt(2 * math.pi) * sigma_mm)
-    fluence = np.convolve(np.ones(math.floor(width_mm / PIXEL_MM)), gauss)
-    centre = math.ceil(width_mm / (2 * PIXEL_MM)) + gauss_half
+    fluence = np.convolve(np.ones(open_pixels), gauss)
 
     matrix = np.zeros((TABLE_SIZE, TABLE_SIZE + len(fluence) - 1))
     for row in range(TABLE_SIZE):
-        matrix[row, row : row + len(fluence)] = fluence[::-1]
-    first_pixel = centre - TABLE_HALF - (len(fluence) - 1)
+        matrix[row, row : row + len(fluence)] = fluence
+    first_pixel = -(len(fluence) // 2)
     return matrix, (first_pixel + np.arange(matrix.shape[1])) * PIXEL_MM
 
 

@@ -69,7 +69,7 @@ class BeamletLayout:
         half = math.ceil(self.reach_mm / self.width_mm) + 1
         hit = np.zeros((2 * half + 1, 2 * half + 1), dtype=bool)
         _mark_cells(self.points_mm, beam_rotation(beam), self.sad_mm, self.width_mm, hit)
-        positions = (np.argwhere(hit) - half) * self.width_mm
+        positions = (np.argwhere(hit) - half).astype(np.float64) * self.width_mm
         if not self.padding:
             return positions
         # One-sided and in floating point, as in the host, which keeps the near-duplicates that

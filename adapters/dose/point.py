@@ -1,5 +1,6 @@
 """The host's SVD pencil-beam dose at chosen voxels, without the host."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,6 @@ from pyradplan_bao.adapters.dose.kernel import (
     CUTOFF_MM,
     NUM_COMPONENTS,
     PIXEL_MM,
-    TABLE_HALF,
     TABLE_SIZE,
     BeamletKernel,
 )
@@ -22,10 +22,10 @@ from pyradplan_bao.adapters.geometry import beam_rotation
 from pyradplan_bao.adapters.grid import Beam, Voxels
 
 Singles = NDArray[np.float32]
+Spans = NDArray[np.uint32]
 
 _CUTOFF_SQUARED = np.float32((CUTOFF_MM / PIXEL_MM) ** 2)
-_TABLE_CENTRE = np.float32(TABLE_HALF)
-_NEXT_X = TABLE_SIZE * NUM_COMPONENTS
+_NEXT_X, _NEXT_Z = np.float32(TABLE_SIZE * NUM_COMPONENTS), np.float32(NUM_COMPONENTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class PointDoseSource:
         rotation = beam_rotation(beam)
         origin_mm = grid.origin_xyz_mm - tracer.iso_center_mm + sad_mm * rotation[:, 1]
         from_source_mm = (
-            indices_xyz[:, rows] * np.c_[list(grid.spacing_xyz_mm)] + origin_mm[:, None]
+            indices_xyz.take(rows, axis=1) * np.c_[list(grid.spacing_xyz_mm)] + origin_mm[:, None]
         )
         inverse_square = sad_mm**2 / (from_source_mm**2).sum(axis=0)
         weights = self.kernel.depth_doses(depths_mm[rows]) * inverse_square
@@ -61,14 +61,18 @@ class PointDoseSource:
         table = self.kernel.table(tracer.ssd_mm(beam, central))
         frames = _ray_frames(beamlets_mm, sad_mm)
         scratch = np.empty((2, len(beamlets_mm)), dtype=np.float32)
+        spans = _ray_spans(points_mm, beamlets_mm, sad_mm)
 
-        size = _count_entries(points_mm, frames, scratch)
+        size = _count_entries(points_mm, spans, frames, scratch)
         if size > np.iinfo(np.int32).max:
             raise MemoryError(f"One beam's dose block would have {size:,} entries.")
         doses, columns = np.empty(size, dtype=np.float32), np.empty(size + 1, dtype=np.int32)
         counts = np.empty(len(rows), dtype=np.int32)
         weights_32 = np.ascontiguousarray(weights, dtype=np.float32)
-        _fill_entries(points_mm, frames, scratch, weights_32, table, doses, columns, counts)
+        fold = (np.float32(self.kernel.centre), np.float32(self.kernel.phase))
+        _fill_entries(
+            points_mm, spans, frames, scratch, weights_32, table, fold, doses, columns, counts
+        )
 
         starts = np.zeros(len(voxels) + 1, dtype=np.int32)
         starts[rows + 1] = counts
@@ -91,65 +95,86 @@ def _ray_frames(beamlets_mm: NDArray[np.float64], sad_mm: float) -> Singles:
     return np.vstack([across, x, y, z, up], dtype=np.float32)
 
 
+def _ray_spans(points_mm: Singles, beamlets_mm: NDArray[np.float64], sad_mm: float) -> Spans:
+    """Return for each point the (2, n) range of rays, which are sorted by x, that may reach it."""
+    cone = math.atan(CUTOFF_MM / sad_mm)
+    widest = math.atan(np.hypot(*beamlets_mm.T).max() / sad_mm) + cone
+    reach_mm = sad_mm * cone / math.cos(widest) ** 2 + 1  # the 1 covers the rounding below
+    rays_mm = beamlets_mm[:, 0]
+    steps_mm = np.arange(rays_mm[0] - reach_mm, rays_mm[-1] + reach_mm + 1)
+    spans = np.searchsorted(rays_mm, [steps_mm - reach_mm, steps_mm + reach_mm])
+    nearest = (sad_mm * points_mm[0] / points_mm[1] - steps_mm[0] + 0.5).astype(np.int64)
+    return spans.astype(np.uint32).take(nearest, axis=1, mode="clip")
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
-def _project(points: Singles, row: int, frames: Singles, offsets: Singles) -> None:
-    """Write a point's offsets from every ray. No fast-math: both passes must agree exactly."""
+def _project(points: Singles, spans: Spans, row: int, frames: Singles, offsets: Singles) -> int:
+    """Write a point's offsets from its rays, and count those that reach it.
+
+    No fast-math here: the counting and the filling pass must agree exactly.
+    """
     x, y, z = points[0, row], points[1, row], points[2, row]
-    for ray in range(frames.shape[1]):
+    count = 0
+    for ray in range(np.uint64(spans[0, row]), np.uint64(spans[1, row])):
         along = frames[3, ray] * x + frames[4, ray] * y + frames[5, ray] * z
-        offsets[0, ray] = (frames[0, ray] * x + frames[1, ray] * y + frames[2, ray] * z) / along
-        offsets[1, ray] = (frames[6, ray] * x + frames[7, ray] * y + frames[8, ray] * z) / along
+        across = (frames[0, ray] * x + frames[1, ray] * y + frames[2, ray] * z) / along
+        up = (frames[6, ray] * x + frames[7, ray] * y + frames[8, ray] * z) / along
+        offsets[0, ray], offsets[1, ray] = across, up
+        count += across * across + up * up <= _CUTOFF_SQUARED
+    return count
 
 
 @njit(cache=True, nogil=True)
-def _count_entries(points: Singles, frames: Singles, offsets: Singles) -> int:
+def _count_entries(points: Singles, spans: Spans, frames: Singles, offsets: Singles) -> int:
     count = 0
     for row in range(points.shape[1]):
-        _project(points, row, frames, offsets)
-        for ray in range(frames.shape[1]):
-            across, up = offsets[0, ray], offsets[1, ray]
-            count += across * across + up * up <= _CUTOFF_SQUARED
+        count += _project(points, spans, row, frames, offsets)
     return count
 
 
 @njit(cache=True, nogil=True)
 def _fill_entries(
     points: Singles,
+    spans: Spans,
     frames: Singles,
     offsets: Singles,
     weights: Singles,
     table: Singles,
+    fold: tuple[np.float32, np.float32],
     doses: Singles,
     columns: NDArray[np.int32],
     counts: NDArray[np.int32],
 ) -> None:
-    """Fill the CSR arrays. ``columns`` has one spare place, so the selection needs no branch."""
+    """Fill the CSR arrays. ``columns`` has one spare place, so the selection needs no branch.
+
+    Unsigned indices spare Numba's test for negative ones.
+    """
+    centre, phase = fold
     end = 0
     for row in range(points.shape[1]):
-        _project(points, row, frames, offsets)
+        counts[row] = _project(points, spans, row, frames, offsets)
         begin = end
-        for ray in range(frames.shape[1]):
+        for ray in range(np.uint64(spans[0, row]), np.uint64(spans[1, row])):
             across, up = offsets[0, ray], offsets[1, ray]
             columns[np.uint64(end)] = ray
             end += across * across + up * up <= _CUTOFF_SQUARED
-        counts[row] = end - begin
         weight = (weights[0, row], weights[1, row], weights[2, row])
         for entry in range(np.uint64(begin), np.uint64(end)):
             column = np.uint32(columns[entry])
-            across, up = offsets[0, column] + _TABLE_CENTRE, offsets[1, column] + _TABLE_CENTRE
-            x, z = np.int32(across), np.int32(up)
-            at = x * _NEXT_X + z * NUM_COMPONENTS
-            fraction_x, fraction_z = across - np.float32(x), up - np.float32(z)
+            across = abs(offsets[0, column] - centre) + phase
+            up = abs(offsets[1, column] - centre) + phase
+            x, z = np.floor(across), np.floor(up)
+            at = np.int64(x * _NEXT_X + z * _NEXT_Z)
             near = _mix(table, at, weight)
-            near += fraction_z * (_mix(table, at + NUM_COMPONENTS, weight) - near)
-            far = _mix(table, at + _NEXT_X, weight)
-            far += fraction_z * (_mix(table, at + _NEXT_X + NUM_COMPONENTS, weight) - far)
-            doses[entry] = near + fraction_x * (far - near)
+            near += (up - z) * (_mix(table, at + NUM_COMPONENTS, weight) - near)
+            at += TABLE_SIZE * NUM_COMPONENTS
+            far = _mix(table, at, weight)
+            far += (up - z) * (_mix(table, at + NUM_COMPONENTS, weight) - far)
+            doses[entry] = near + (across - x) * (far - near)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"contract"})
 def _mix(table: Singles, at: int, weight: tuple[np.float32, np.float32, np.float32]) -> np.float32:
-    # Unsigned indices spare Numba's test for negative ones.
     return (
         weight[0] * table[np.uint64(at)]
         + weight[1] * table[np.uint64(at + 1)]
