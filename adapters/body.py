@@ -61,7 +61,7 @@ def _large_parts(solid: NDArray[np.bool_], pixel_yx_mm: NDArray[np.float64]) -> 
         raise CaseError(
             f"No body contour can be built: the CT has no solid part above {_TISSUE_HU} HU."
         )
-    sizes = sum(np.bincount(plane.ravel(), minlength=count + 1) for plane in labels)[1:]
+    sizes = np.sum([np.bincount(plane.ravel(), minlength=count + 1)[1:] for plane in labels], 0)
     thick_mm, wide_mm = (
         np.array(
             [[y.stop - y.start, x.stop - x.start] for _, y, x in ndimage.find_objects(labels)]

@@ -39,7 +39,8 @@ _OPTIONAL = (
 def item(**elements: object) -> Dataset:
     """Return a dataset with these elements, by their DICOM keywords."""
     dataset = Dataset()
-    dataset.update(elements)
+    for keyword, value in elements.items():
+        setattr(dataset, keyword, value)
     return dataset
 
 

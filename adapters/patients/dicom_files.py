@@ -115,8 +115,9 @@ def _check_complete(header: Dataset, file_bytes: int) -> None:
         return  # unpacking has checked it
     for tag in header.keys():  # noqa: SIM118 (iterating the dataset would parse it)
         element = header.get_item(tag, keep_deferred=True)
-        is_sized = isinstance(element, RawDataElement) and element.length != _UNDEFINED_LENGTH
-        if is_sized and element.value_tell + element.length > file_bytes:
+        if not isinstance(element, RawDataElement) or element.length == _UNDEFINED_LENGTH:
+            continue
+        if element.value_tell + element.length > file_bytes:
             raise CaseError(f"{header.filename} is damaged or incomplete: it is cut short.")
 
 

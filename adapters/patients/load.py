@@ -67,4 +67,5 @@ def _load(source: str | Path, rtstruct: Path | None) -> Patient:
 def _load_tg119() -> Patient:
     from pyRadPlan import load_tg119
 
-    return Patient(*load_tg119(), name="tg119", default_wishlist="tg119")
+    ct, cst = load_tg119()
+    return Patient(ct, cst, name="tg119", default_wishlist="tg119")
