@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
+# Planes this close in alpha are one: a sliver between them would take a voxel's depth.
+_SAME_ALPHA = 1e-12
+
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def box_alphas(start: Floats, step: Floats, low: Integers, high: Integers) -> tuple[float, float]:
@@ -63,14 +66,14 @@ def trace(
     next_x, stride_x = _crossings(start[0], step[0], grid_enter, grid_leave, alpha)
     next_y, stride_y = _crossings(start[1], step[1], grid_enter, grid_leave, alpha)
     next_z, stride_z = _crossings(start[2], step[2], grid_enter, grid_leave, alpha)
-    stop = min(leave, last_alpha)
+    stop = min(leave, last_alpha) - _SAME_ALPHA
     count = 0
     alphas[0] = alpha
     while alpha < stop and count < len(voxels):
         alpha = min(min(next_x, next_y), min(next_z, leave))
-        next_x += stride_x if next_x == alpha else 0.0
-        next_y += stride_y if next_y == alpha else 0.0
-        next_z += stride_z if next_z == alpha else 0.0
+        next_x += stride_x if next_x <= alpha + _SAME_ALPHA else 0.0
+        next_y += stride_y if next_y <= alpha + _SAME_ALPHA else 0.0
+        next_z += stride_z if next_z <= alpha + _SAME_ALPHA else 0.0
         count += 1
         alphas[count] = alpha
 

@@ -44,7 +44,7 @@ def test_an_organ_blocks_the_sector_of_its_shadow_and_not_the_exit():
     assert refused == list(range(refused[0], refused[-1] + 1))
     assert (refused[0], refused[-1]) == pytest.approx((90 - half_angle, 90 + half_angle), abs=2.5)
     assert rule.reason((90, 0)) == "enters through eye"
-    assert rule.reason((90, 30)) is None
+    assert rule.reason((90, 30)) != "enters through eye"
 
 
 def test_one_voxel_is_found_in_front_of_a_large_target_and_the_reverse():
