@@ -1,0 +1,85 @@
+"""The voxels that stand for a structure during the search.
+
+Each voxel draws one number from a seeded lattice, and is kept where that number lies below its
+probability. So samples are evenly spread, overlapping structures share their voxels, and a kept
+voxel stands for 1 / probability voxels.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from pyradplan_bao.adapters.case import Case
+from pyradplan_bao.adapters.grid import VoxelGrid, Voxels
+
+Sample = tuple[Voxels, NDArray[np.float64]]
+
+# Powers of the inverse of the root of x^4 = x + 1: no two voxels nearby draw similar numbers.
+_LATTICE = 1.2207440846057595 ** -np.arange(1, 4)
+# A bixel cannot shape the dose within a cube of its own width, so a few voxels per cube will do.
+TARGET_VOXELS_PER_BIXEL_CUBE = 3.0
+FALL_OFF_MM = 6.0
+FAR_SHARE = 0.04
+MEAN_VOXELS = 2500
+SMALLEST_SAMPLE = 150
+
+
+class VoxelSampler:
+    def __init__(self, case: Case, seed: int, density: float = 1.0) -> None:
+        self._grid, self._structures = case.dose_grid, case.structures
+        self._offset = np.random.default_rng(seed).random()
+        cube_share = self._grid.voxel_cc * 1000 / case.bixel_width_mm**3
+        self._base = density * TARGET_VOXELS_PER_BIXEL_CUBE * min(cube_share, 1 / 8)
+        self._base = min(self._base, density * TARGET_VOXELS_PER_BIXEL_CUBE * self._grid.voxel_cc * 2)
+        targets = [s.dose_voxels for s in case.structures.values() if s.is_target]
+        inside = self._mask(np.concatenate(targets))
+        spacing_zyx = self._grid.spacing_xyz_mm[::-1]
+        self._to_target_mm = ndimage.distance_transform_edt(~inside, spacing_zyx).ravel()
+        slices = np.flatnonzero(inside.any(axis=(1, 2)))
+        self._target_slices = slices[0], slices[-1]
+
+    def for_mean(self, name: str) -> Sample:
+        """Many voxels, most where the dose is high: a mean becomes one row whatever their number."""
+        voxels = self._structures[name].dose_voxels
+        importance = (1 + self._to_target_mm[voxels] / 40) ** -1 * self._in_field(voxels)
+        return self._draw(voxels, MEAN_VOXELS * importance / importance.sum())
+
+    def for_shape(self, name: str, hot_spots_only: bool) -> Sample:
+        """Favour a target's surface, where it is cold, and the side of the rest that faces it."""
+        voxels = self._structures[name].dose_voxels
+        distance_mm = self._to_target_mm[voxels]
+        surface = ~ndimage.binary_erosion(self._mask(voxels)).ravel()[voxels]
+        nearness = np.exp(-(distance_mm - distance_mm.min()) / FALL_OFF_MM)
+        probability = self._base * nearness * np.where(surface, 2.0, 1.0)
+        far_share = FAR_SHARE if hot_spots_only else 2 * FAR_SHARE
+        probability += self._base * far_share * self._in_field(voxels)
+        return self._draw(voxels, probability * max(1, SMALLEST_SAMPLE / probability.sum()))
+
+    def _in_field(self, voxels: Voxels) -> NDArray[np.float64]:
+        """Return 1 beside the target, where coplanar beams pass, and less above and below it."""
+        slices = np.unravel_index(voxels, self._grid.shape_zyx)[0]
+        beyond_mm = np.abs(slices - np.clip(slices, *self._target_slices)) * self._grid.spacing_xyz_mm[2]
+        return 0.15 + 0.85 * np.exp(-beyond_mm / 10)
+
+    def _draw(self, voxels: Voxels, probability: NDArray[np.float64]) -> Sample:
+        indices = np.column_stack(np.unravel_index(voxels, self._grid.shape_zyx))
+        probability = np.minimum(probability, 1)
+        if len(voxels) <= SMALLEST_SAMPLE:
+            probability[:] = 1
+        kept = (indices @ _LATTICE + self._offset) % 1 < probability
+        volumes = 1 / probability[kept]
+        return voxels[kept], volumes * (len(voxels) * self._grid.voxel_cc / volumes.sum())
+
+    def _mask(self, voxels: Voxels) -> NDArray[np.bool_]:
+        mask = np.zeros(self._grid.shape_zyx, bool)
+        mask.flat[voxels] = True
+        return mask
+
+
+def neighbours_together(grid: VoxelGrid, voxels: Voxels) -> Voxels:
+    """Order voxels along a Z-order curve, so that a run of them sees few beamlets."""
+    code = np.zeros(len(voxels), np.int64)
+    for axis, indices in enumerate(np.unravel_index(voxels, grid.shape_zyx)[::-1]):
+        for bit in range(16):
+            code |= ((indices >> bit) & 1) << (3 * bit + axis)
+    return voxels[np.argsort(code)]

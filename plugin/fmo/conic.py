@@ -1,0 +1,70 @@
+"""Solve a stage with any installed cvxpy solver."""
+
+import warnings
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyradplan_bao.fmo.arrays import Floats, Rows
+from pyradplan_bao.fmo.criteria import Criterion
+from pyradplan_bao.fmo.errors import SolverError
+from pyradplan_bao.fmo.stage import Stage
+
+# A conic solver cannot take a whole body, so a long maximum starts with this many of its voxels.
+FIRST_ROWS = 2000
+VIOLATION_GY = 1e-3
+
+
+def solve_conic(
+    stage: Stage, matrix: csr_array, fluence: Floats, solver: str
+) -> tuple[Floats, list[float]]:
+    """Return the fluence and the bounds' multipliers, adding violated voxels until none is left."""
+    dose = matrix @ fluence
+    chosen = {criterion: _first_rows(criterion, dose) for criterion, _ in stage.bounds}
+    while True:
+        fluence, multipliers = _solve_on(chosen, stage, matrix, fluence, solver)
+        dose = matrix @ fluence
+        complete = True
+        for criterion, bound in stage.bounds:
+            left_out = np.setdiff1d(criterion.rows, chosen[criterion])
+            excess = criterion.sign * dose[left_out] - getattr(bound, "value", bound)
+            if np.any(excess > VIOLATION_GY):
+                complete = False
+                worst = np.argsort(-excess)[:FIRST_ROWS]
+                near = left_out[worst[excess[worst] > -1.0]]
+                chosen[criterion] = np.union1d(chosen[criterion], near)
+        if complete:
+            return fluence, multipliers
+
+
+def _first_rows(criterion: Criterion, dose: Floats) -> Rows:
+    if criterion.kind != "extreme" or len(criterion.rows) <= FIRST_ROWS:
+        return criterion.rows
+    worst_first = criterion.rows[np.argsort(-criterion.sign * dose[criterion.rows])]
+    ranks = np.geomspace(1, len(worst_first), 2 * FIRST_ROWS).astype(int) - 1
+    return np.unique(worst_first[ranks])
+
+
+def _solve_on(
+    chosen: dict[Criterion, Rows], stage: Stage, matrix: csr_array, fluence: Floats, solver: str
+) -> tuple[Floats, list[float]]:
+    rows = np.unique(np.concatenate(list(chosen.values())))
+    part = matrix[rows]
+    problem, variable, bounded = stage.problem(
+        cp.Constant(part.T),
+        fluence,
+        part @ fluence,
+        lambda criterion: replace(criterion, rows=np.searchsorted(rows, chosen[criterion])),
+    )
+    try:
+        with warnings.catch_warnings():
+            # An inaccurate solution is put to the test against every bound by the caller.
+            warnings.simplefilter("ignore", UserWarning)
+            problem.solve(solver=solver)
+    except cp.SolverError as error:
+        raise SolverError(f"{solver} could not solve a stage: {error}") from error
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise SolverError(f"{solver} ended a stage with the status {problem.status!r}.")
+    return np.maximum(variable.value, 0), [float(c.dual_value) for c in bounded]

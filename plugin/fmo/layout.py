@@ -1,0 +1,165 @@
+"""Which voxels a wish-list needs, and which rows of the dose matrix each of its rows reads."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from pyradplan_bao.fmo.arrays import Floats, Rows, Singles
+from pyradplan_bao.fmo.criteria import Criterion, Kind
+from pyradplan_bao.fmo.custom import CustomCriterion
+from pyradplan_bao.fmo.terms import Term, asked_value, burden_of
+from pyradplan_bao.wishlist_specs import Row, Wishlist, WishlistError
+
+Purpose = Literal["extreme", "mean", "distribution"]
+
+
+@dataclass(frozen=True)
+class Region:
+    """Voxels that stand for a structure."""
+
+    voxels: Rows
+    volumes_cc: Floats
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The matrix has a row for each of the first `num_voxel_rows` voxels, then one for each mean.
+
+    A mean is linear, so the hundred thousand voxels of a body's mean dose cost one row.
+    """
+
+    voxels: Rows
+    num_voxel_rows: int
+    means: sparse.csr_array  # means x voxels
+    constraints: tuple[Term, ...]
+    objectives: tuple[Term, ...]  # by priority
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.constraints + self.objectives
+
+    @property
+    def prescription_gy(self) -> float:
+        """The highest dose that a row asks for."""
+        asked = [t.goal if t.limit is None else t.limit for t in self.terms if t.row.raises_dose]
+        return max([1.0, *(-burden for burden in asked if burden is not None)])
+
+    @property
+    def has_tails(self) -> bool:
+        """Dose-volume rows are not convex: their screening solve may miss the least score."""
+        return any(term.criterion.kind == "tail" for term in self.terms)
+
+    def flat_fluence(self, unit_dose: Floats | Singles) -> float:
+        """Return the uniform fluence that gives the targets the prescription on average."""
+        rows = np.concatenate([t.criterion.rows for t in self.terms if t.row.raises_dose])
+        return self.prescription_gy / max(float(unit_dose[rows].mean()), 1e-6)
+
+    def matrix(self, blocks: Iterable[sparse.csr_array]) -> sparse.csr_array:
+        """Join the beams' blocks, which have a row for each of `voxels`."""
+        return sparse.hstack([self.reduce(block) for block in blocks], format="csr")
+
+    def reduce(self, block: sparse.csr_array) -> sparse.csr_array:
+        means = (self.means @ block).astype(np.float32).sorted_indices()
+        return sparse.vstack([block[: self.num_voxel_rows], means], format="csr")
+
+    def row_doses(self, voxel_doses: Floats) -> Floats:
+        """Turn the dose at `voxels` into the dose of the matrix's rows."""
+        return np.concatenate([voxel_doses[: self.num_voxel_rows], self.means @ voxel_doses])
+
+
+def build_layout(
+    wishlist: Wishlist,
+    region_of: Callable[[str, Purpose], Region],
+    custom: Sequence[CustomCriterion] = (),
+    arrange: Callable[[Rows], Rows] = np.sort,
+) -> Layout:
+    """Bind the rows to voxels. The solver is fastest if `arrange` puts neighbours together."""
+    _check_custom(custom, wishlist)
+    rows: list[Row | CustomCriterion] = [*wishlist.constraints, *wishlist.objectives, *custom]
+    regions = {use: region_of(*use) for use in dict.fromkeys(map(_use, rows))}
+    mean_uses = [use for use in regions if use[1] == "mean"]
+
+    def union(uses: list[tuple[str, Purpose]]) -> Rows:
+        return np.unique(np.concatenate([np.zeros(0, np.int64), *(regions[u].voxels for u in uses)]))
+
+    own = union([use for use in regions if use not in mean_uses])
+    voxels = np.concatenate([arrange(own), np.setdiff1d(union(mean_uses), own)])
+    order = np.argsort(voxels)
+    placed = {}
+    for use, region in regions.items():
+        positions = order[np.searchsorted(voxels, region.voxels, sorter=order)]
+        by_position = np.argsort(positions)
+        placed[use] = positions[by_position], region.volumes_cc[by_position] / region.volumes_cc.sum()
+    means = np.zeros((len(mean_uses), len(voxels)), np.float32)
+    for i, use in enumerate(mean_uses):
+        means[i, placed[use][0]] = placed[use][1]
+        placed[use] = np.array([len(own) + i]), np.ones(1)
+
+    last_priority = max((row.priority for row in wishlist.objectives), default=0)
+    terms = [
+        _term(row, *placed[_use(row)], regions[_use(row)].volumes_cc.sum(), last_priority + 1)
+        for row in rows
+    ]
+    objectives = sorted((t for t in terms if t.limit is None), key=lambda term: term.priority)
+    constraints = tuple(t for t in terms if t.limit is not None)
+    return Layout(voxels, len(own), sparse.csr_array(means), constraints, tuple(objectives))
+
+
+def _use(row: Row | CustomCriterion) -> tuple[str, Purpose]:
+    if row.type == "mean":
+        return row.structure, "mean"
+    return row.structure, "extreme" if row.type == "max" else "distribution"
+
+
+def _term(
+    row: Row | CustomCriterion, rows: Rows, volumes: Floats, volume_cc: float, last_priority: int
+) -> Term:
+    sign = -1 if row.raises_dose else 1
+    if isinstance(row, CustomCriterion):
+        key = (row.structure, row.label)
+        criterion = Criterion(key, "custom", sign, rows, volumes, custom=row.expression)
+    else:
+        kind, parameter = _kind(row, volume_cc)
+        criterion = Criterion((*_use(row), kind, sign, parameter), kind, sign, rows, volumes, parameter)
+    limit, goal, sufficient = (
+        burden_of(row, getattr(row, field, None)) for field in ("limit", "goal", "sufficient")
+    )
+    if isinstance(row, CustomCriterion):
+        goal = goal or None
+    priority = getattr(row, "priority", None) or last_priority
+    return Term(row, criterion, float(volume_cc), limit, goal, sufficient, priority)
+
+
+def _kind(row: Row, volume_cc: float) -> tuple[Kind, float]:
+    if row.a is not None:
+        return "geud", row.a
+    if row.alpha is not None:
+        return "soft_min", row.alpha
+    if row.type == "volume_at_dose":
+        hot_share = asked_value(row) / (100 if row.unit == "%" else volume_cc)
+    elif row.volume_percent is not None:
+        hot_share = row.volume_percent / 100
+    elif row.volume_cc is not None:
+        hot_share = row.volume_cc / volume_cc
+    else:
+        return "extreme", 0.0
+    tail_share = float(np.clip(1 - hot_share if row.raises_dose else hot_share, 0, 1))
+    return ("tail", tail_share) if tail_share > 0 else ("extreme", 0.0)
+
+
+def _check_custom(custom: Sequence[CustomCriterion], wishlist: Wishlist) -> None:
+    if len({(row.structure, row.label) for row in custom}) < len(custom):
+        raise WishlistError("Two custom criteria on one structure have the same label.")
+    for row in custom:
+        if row.structure not in wishlist.used_structures:
+            raise WishlistError(
+                f"The criterion {row.label!r} is on {row.structure!r}, which no row of the "
+                f"wish-list uses here. Those used: {', '.join(wishlist.used_structures)}."
+            )
+        trial = row.expression(cp.Variable(4, nonneg=True), np.full(4, 0.25))
+        if not (isinstance(trial, cp.Expression) and trial.shape == () and trial.is_convex()):
+            raise WishlistError(f"The criterion {row.label!r} is not a convex cvxpy scalar.")

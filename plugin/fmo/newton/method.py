@@ -1,0 +1,53 @@
+"""The cvxpy solve method: `problem.solve(method=NEWTON)`."""
+
+import weakref
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.solution import Solution
+from scipy.sparse import csr_array
+
+from pyradplan_bao.fmo.newton.interior_point import InteriorPoint
+from pyradplan_bao.fmo.newton.operator import Operator
+from pyradplan_bao.fmo.newton.parse import parse
+
+NEWTON = "pyradplan_bao.newton"
+
+_operators: dict[int, Operator] = {}
+
+
+def solve_by_newton(problem: cp.Problem, good_enough: float = -np.inf) -> float:
+    """Solve from the variables' present values, and stop once the objective is `good_enough`.
+
+    Raises
+    ------
+    UnknownExpressionError, NumericalError
+        The problem is left as it was, for another solver to take.
+    """
+    model = parse(problem)
+    fluence = np.ones(model.fluence.size) if model.fluence.value is None else model.fluence.value
+    scalars = np.array([1.0 if v.value is None else float(v.value) for v in model.scalars])
+    operator = _operator(model.matrix)
+    with np.errstate(all="ignore"):  # what is not finite ends in a NumericalError
+        solver = InteriorPoint(model, operator, fluence, scalars)
+        solver.run(good_enough)
+
+    unknowns, outputs = solver.point.unknowns, solver.point.outputs
+    operator.forward(unknowns, np.arange(operator.num_rows), outputs)
+    values = {v.id: np.array(outputs[operator.num_rows + i]) for i, v in enumerate(model.scalars)}
+    values[model.fluence.id] = np.maximum(unknowns[: operator.num_beamlets], 0)
+    values[model.dose.id] = outputs[: operator.num_rows]
+    attributes = {cp.settings.NUM_ITERS: solver.num_steps}
+    problem.unpack(Solution(cp.OPTIMAL, solver.objective, values, solver.multipliers(), attributes))
+    return float(problem.value)
+
+
+def _operator(matrix: cp.Constant) -> Operator:
+    """All stages of a wish-list share one constant, and so one compact copy of it."""
+    if id(matrix) not in _operators:
+        _operators[id(matrix)] = Operator(csr_array(matrix.value.T))
+        weakref.finalize(matrix, _operators.pop, id(matrix))
+    return _operators[id(matrix)]
+
+
+cp.Problem.register_solve(NEWTON, solve_by_newton)

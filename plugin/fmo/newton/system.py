@@ -1,0 +1,81 @@
+"""The dense Newton system in the unknowns: collect its curvature, factor it, solve with it."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from pyradplan_bao.fmo.arrays import Floats, Rows
+from pyradplan_bao.fmo.newton.operator import Operator
+
+# Rounding in a row this much stiffer than the median would drown the others' curvature.
+SINGLE_PRECISION_RANGE = 1e3
+RIDGES = (1e-13, 1e-10, 1e-7, 1e-5)
+
+
+class NumericalError(Exception):
+    """The Newton method broke down or did not converge."""
+
+
+class System:
+    """diag + A' diag(row weights) A + a few outer products."""
+
+    def __init__(self, operator: Operator, num_scalars: int) -> None:
+        self.operator = operator
+        self.size = operator.num_beamlets + num_scalars
+        self.num_outputs = operator.num_rows + num_scalars
+        self._output_weights = np.zeros(self.num_outputs)
+        self.clear()
+
+    def clear(self) -> None:
+        self.diagonal = np.zeros(self.size)
+        self._output_weights[:] = 0
+        self._left: list[Floats] = []
+        self._right: list[Floats] = []
+
+    def lift(self, rows: Rows, values: Floats) -> Floats:
+        """Return a sparse gradient in the outputs as a gradient in the unknowns."""
+        gradient = np.zeros(self.size)
+        self.operator.backward(rows, values, gradient)
+        return gradient
+
+    def add_rows(self, rows: Rows, weights: Floats) -> None:
+        np.add.at(self._output_weights, rows, weights)
+
+    def add_outer(self, factor: float, left: Floats, right: Floats | None = None) -> None:
+        """Add factor * (left right' + right left') / 2."""
+        self._left.append(left * (factor / 2))
+        self._right.append(left if right is None else right)
+
+    def factor(self, beamlets: Rows) -> None:
+        """Factor the system on these beamlets, sorted, and the scalars; the rest do not move."""
+        self._moving = np.concatenate([beamlets, np.arange(self.operator.num_beamlets, self.size)])
+        for attempt, ridge in enumerate(RIDGES):
+            self._assemble(beamlets, mixed_precision=attempt == 0)
+            self._matrix.flat[:: len(self._moving) + 1] *= 1 + ridge
+            # The transpose is the same memory in Fortran order, so LAPACK works in place.
+            _, failure = lapack.dpotrf(self._matrix.T, overwrite_a=True, clean=False)
+            if not failure:
+                return
+        raise NumericalError("the Newton matrix is not positive definite")
+
+    def solve(self, right_side: Floats) -> Floats:
+        half = blas.dtrsv(self._matrix.T, right_side[self._moving], trans=1)
+        step = np.zeros(self.size)
+        step[self._moving] = blas.dtrsv(self._matrix.T, half, overwrite_x=True)
+        return step
+
+    def _assemble(self, beamlets: Rows, mixed_precision: bool) -> None:
+        operator, moving = self.operator, self._moving
+        matrix = self._matrix = np.zeros((len(moving), len(moving)))
+        rows = np.flatnonzero(self._output_weights[: operator.num_rows])
+        weights = self._output_weights[rows]
+        light = np.zeros(len(rows), bool)
+        if mixed_precision and len(rows):
+            light = weights < SINGLE_PRECISION_RANGE * np.median(weights)
+        operator.add_gram(rows[light], weights[light], beamlets, np.float32, matrix)
+        operator.add_gram(rows[~light], weights[~light], beamlets, np.float64, matrix)
+        diagonal = self.diagonal.copy()
+        diagonal[operator.num_beamlets :] += self._output_weights[operator.num_rows :]
+        matrix.flat[:: len(moving) + 1] += diagonal[moving]
+        if self._left:
+            left, right = np.array(self._left).T[moving], np.array(self._right).T[moving]
+            blas.dsyr2k(1.0, left, right, beta=1.0, c=matrix.T, overwrite_c=True)

@@ -1,0 +1,113 @@
+"""The present plan of a fluence optimization, and the solving of one stage after another."""
+
+import logging
+from collections.abc import Callable
+
+import cvxpy as cp
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyradplan_bao.fmo.arrays import Floats
+from pyradplan_bao.fmo.conic import solve_conic
+from pyradplan_bao.fmo.criteria import Criterion
+from pyradplan_bao.fmo.errors import SolverError
+from pyradplan_bao.fmo.layout import Layout
+from pyradplan_bao.fmo.newton.method import NEWTON
+from pyradplan_bao.fmo.newton.parse import UnknownExpressionError
+from pyradplan_bao.fmo.newton.system import NumericalError
+from pyradplan_bao.fmo.stage import Stage
+from pyradplan_bao.wishlist_specs import WishlistError
+
+logger = logging.getLogger(__name__)
+
+TRUSTED_VIOLATION_GY = 0.02
+MAX_TAIL_PASSES = 4
+WORTHWHILE_GAIN = 0.003
+
+
+def check_solver(name: str) -> None:
+    installed = ["newton", *(solver.lower() for solver in cp.installed_solvers())]
+    if name.lower() not in installed:
+        raise WishlistError(f"No solver {name!r} is installed. Choose from {', '.join(installed)}.")
+
+
+class Planner:
+    """Holds a fluence and its dose, and moves them by solving stages."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        matrix: csr_array,
+        solver: str = "newton",
+        start: Floats | None = None,
+        on_solved: Callable[[float], None] = lambda objective: None,
+    ) -> None:
+        self.layout, self.solver, self._on_solved = layout, solver.lower(), on_solved
+        self._constant = cp.Constant(matrix.T)
+        self._matrix = csr_array(self._constant.value.T)
+        self.multipliers: list[float] = []  # of the last stage's bounds
+        self.num_stages = self.num_newton_steps = 0
+        self.handovers: list[str] = []  # why Newton's method left a stage to Clarabel
+        self._tails_pinned = False
+        self._move(self._flat_fluence() if start is None else start)
+
+    def stand_in(self, criterion: Criterion) -> Criterion:
+        """Return the convex function that now stands for a criterion."""
+        return criterion.pinned(self.dose) if self._tails_pinned else criterion
+
+    def burden(self, criterion: Criterion) -> float:
+        return criterion.pinned(self.dose).burden(self.dose)
+
+    def solve(self, build: Callable[[], Stage]) -> float:
+        """Solve a stage. With dose-volume rows, pin their tails and repeat while that gains."""
+        objective = np.inf
+        for _ in range(MAX_TAIL_PASSES):
+            stage = build()
+            tails = [criterion for criterion, _ in stage.bounds if criterion.kind == "tail"]
+            stage.bounds = [(self.stand_in(criterion), bound) for criterion, bound in stage.bounds]
+            previous, objective = objective, self._solve_once(stage)
+            if not tails or objective <= stage.good_enough:
+                break
+            self._tails_pinned = True
+            if previous - objective < WORTHWHILE_GAIN * min(abs(objective), 10):
+                break
+        return objective
+
+    def _solve_once(self, stage: Stage) -> float:
+        if self.solver != "newton":
+            fluence, self.multipliers = solve_conic(
+                stage, self._matrix, self.fluence, self.solver.upper()
+            )
+        else:
+            fluence, self.multipliers = self._newton_or_clarabel(stage)
+        self._move(fluence)
+        self.num_stages += 1
+        for criterion, bound in stage.bounds:
+            excess = criterion.burden(self.dose) - getattr(bound, "value", bound)
+            if not excess <= TRUSTED_VIOLATION_GY:
+                raise SolverError(
+                    f"The solver {self.solver} returned a plan that breaks a bound of its stage "
+                    f"by {excess:.3g} Gy."
+                )
+        objective = float(stage.objective.value)
+        self._on_solved(objective)
+        return objective
+
+    def _newton_or_clarabel(self, stage: Stage) -> tuple[Floats, list[float]]:
+        problem, fluence, bounded = stage.problem(self._constant, self.fluence, self.dose)
+        try:
+            problem.solve(method=NEWTON, good_enough=stage.good_enough)
+        except (UnknownExpressionError, NumericalError) as error:
+            logger.info("Newton's method hands a stage to Clarabel: %s", error)
+            self.handovers.append(str(error))
+            return solve_conic(stage, self._matrix, self.fluence, cp.CLARABEL)
+        self.num_newton_steps += problem.solution.attr[cp.settings.NUM_ITERS]
+        return fluence.value, [float(constraint.dual_value) for constraint in bounded]
+
+    def _move(self, fluence: Floats) -> None:
+        self.fluence = fluence
+        self.dose = self._matrix @ fluence
+
+    def _flat_fluence(self) -> Floats:
+        ones = np.ones(self._matrix.shape[1])
+        return ones * self.layout.flat_fluence(self._matrix @ ones)

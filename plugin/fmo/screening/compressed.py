@@ -1,0 +1,164 @@
+"""A beam's block in sixteen numbers a voxel.
+
+Voxels that get most dose from the same beamlet form a cell. They share their fifteen strongest
+beamlets, whose entries are kept, and one profile for the scatter from all others, scaled so that
+each voxel's row keeps its sum.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from pyradplan_bao.fmo.arrays import Singles
+from pyradplan_bao.fmo.layout import Layout
+from pyradplan_bao.fmo.screening.lanes import LANES, gather_dot, scatter_add
+
+NEAR = LANES - 1
+Cells = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class CompressedBeam:
+    coefficients: Singles  # voxels x 16
+    cells: Cells  # voxels
+    near: Cells  # cells x 15 beamlets
+    scatter: Singles  # cells x beamlets
+    means: Singles  # exact
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in vars(self).values())
+
+
+class BeamStack(NamedTuple):
+    """Several compressed beams, with beamlets and cells numbered through."""
+
+    coefficients: Singles  # voxels x beams x 16
+    cells: Cells  # voxels x beams
+    near: NDArray[np.uint32]
+    scatter: Singles  # the beams' square matrices, flat
+    means: Singles
+    starts: NDArray[np.int64]  # each beam's first beamlet, and the end
+
+
+def compress(layout: Layout, block: csr_array) -> CompressedBeam:
+    """Compress a block that has a row for each of the layout's voxels."""
+    pointers = block.indptr[: layout.num_voxel_rows + 1]
+    parts = _compress(pointers, block.indices, block.data.astype(np.float32), block.shape[1])
+    return CompressedBeam(*parts, means=(layout.means @ block).toarray().astype(np.float32))
+
+
+def stack(beams: Sequence[CompressedBeam]) -> BeamStack:
+    starts = np.cumsum([0, *(len(beam.near) for beam in beams)])
+    placed = list(zip(beams, starts[:-1].tolist(), strict=True))
+    coefficients = aligned_zeros((len(beams[0].cells), len(beams), LANES))
+    np.stack([beam.coefficients for beam in beams], axis=1, out=coefficients)
+    return BeamStack(
+        coefficients,
+        np.stack([beam.cells + start for beam, start in placed], axis=1),
+        np.concatenate([beam.near + start for beam, start in placed]).astype(np.uint32),
+        np.concatenate([beam.scatter.ravel() for beam in beams]),
+        np.concatenate([beam.means for beam in beams], axis=1),
+        starts,
+    )
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Singles:
+    """Return an array in which no group of sixteen straddles two cache lines."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + LANES, np.float32)
+    skip = -memory.ctypes.data % (4 * LANES) // 4
+    return memory[skip : skip + size].reshape(shape)
+
+
+@njit(cache=True, nogil=True)
+def _compress(
+    pointers: Cells, columns: Cells, data: Singles, num_beamlets: int
+) -> tuple[Singles, Cells, Cells, Singles]:
+    num_voxels = len(pointers) - 1
+    cells = np.zeros(num_voxels, np.int32)
+    scatter = np.zeros((num_beamlets, num_beamlets), np.float32)
+    for voxel in range(num_voxels):
+        strongest = 0.0
+        for k in range(pointers[voxel], pointers[voxel + 1]):
+            if data[k] > strongest:
+                strongest, cells[voxel] = data[k], columns[k]
+        for k in range(pointers[voxel], pointers[voxel + 1]):
+            scatter[cells[voxel], columns[k]] += max(data[k], 0)
+
+    near = np.zeros((num_beamlets, NEAR), np.int32)
+    lane_of = np.full((num_beamlets, num_beamlets), NEAR, np.uint8)
+    for cell in range(num_beamlets):
+        for lane in range(NEAR):
+            beamlet = np.argmax(scatter[cell])
+            if scatter[cell, beamlet] > 0:
+                near[cell, lane], lane_of[cell, beamlet], scatter[cell, beamlet] = beamlet, lane, 0
+        total = 1e-30
+        for beamlet in range(num_beamlets):
+            total += scatter[cell, beamlet]
+        for beamlet in range(num_beamlets):
+            scatter[cell, beamlet] /= total
+
+    coefficients = np.zeros((num_voxels, LANES), np.float32)
+    for voxel in range(num_voxels):
+        for k in range(pointers[voxel], pointers[voxel + 1]):
+            coefficients[voxel, lane_of[cells[voxel], columns[k]]] += data[k]
+    return coefficients, cells, near, scatter
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def dot(left: Singles, right: Singles) -> np.float32:
+    total = np.float32(0)
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def add_multiple(target: Singles, factor: np.float32, source: Singles) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def forward(beams: BeamStack, fluence: Singles, features: Singles, dose: Singles) -> None:
+    """Set `dose`; `features` is beamlets x 16 of work space."""
+    position = 0
+    for beam in range(len(beams.starts) - 1):
+        own = fluence[beams.starts[beam] : beams.starts[beam + 1]]
+        for cell in range(beams.starts[beam], beams.starts[beam + 1]):
+            for lane in range(NEAR):
+                features[cell, lane] = fluence[beams.near[cell, lane]]
+            features[cell, NEAR] = dot(beams.scatter[position : position + len(own)], own)
+            position += len(own)
+    num_voxels, count = beams.cells.shape
+    for voxel in range(num_voxels):
+        dose[voxel] = gather_dot(beams.coefficients, beams.cells, features, voxel * count, count)
+    for i in range(len(beams.means)):
+        dose[num_voxels + i] = dot(beams.means[i], fluence)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def backward(beams: BeamStack, slopes: Singles, features: Singles, gradient: Singles) -> None:
+    """Set `gradient` to the transpose's product with `slopes`."""
+    features[:] = 0
+    gradient[:] = 0
+    num_voxels, count = beams.cells.shape
+    for voxel in range(num_voxels):
+        if slopes[voxel] != 0:
+            scatter_add(beams.coefficients, beams.cells, features, voxel * count, count, slopes[voxel])
+    for i in range(len(beams.means)):
+        add_multiple(gradient, slopes[num_voxels + i], beams.means[i])
+    position = 0
+    for beam in range(len(beams.starts) - 1):
+        own = gradient[beams.starts[beam] : beams.starts[beam + 1]]
+        for cell in range(beams.starts[beam], beams.starts[beam + 1]):
+            for lane in range(NEAR):
+                gradient[beams.near[cell, lane]] += features[cell, lane]
+            add_multiple(own, features[cell, NEAR], beams.scatter[position : position + len(own)])
+            position += len(own)

@@ -1,0 +1,68 @@
+"""A fast estimate of the screening bound, good enough to rank beam sets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyradplan_bao.fmo.arrays import Singles
+from pyradplan_bao.fmo.layout import Layout
+from pyradplan_bao.fmo.screening.compressed import (
+    CompressedBeam,
+    aligned_zeros,
+    forward,
+    stack,
+)
+from pyradplan_bao.fmo.screening.lanes import LANES
+from pyradplan_bao.fmo.screening.lbfgs import minimise
+from pyradplan_bao.fmo.screening.smooth_score import ScoreTable, score_table
+
+MAX_STEPS = 1500
+MEMORY = 12
+WINDOW = 20
+TOLERANCE = 3e-4
+HOPE = 4.0
+TAIL_PASSES = 2
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    fluence: Singles  # to start the next estimate from
+    steps: int
+
+
+class Screener:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._table = score_table(layout)
+        self._num_rows = layout.num_voxel_rows + layout.means.shape[0]
+
+    def estimate(
+        self, beams: Sequence[CompressedBeam], start: Singles | None, incumbent: float = math.inf
+    ) -> Estimate:
+        """Minimise the smooth score. It stops early, too high, if it cannot reach `incumbent`."""
+        stacked = stack(beams)
+        features = aligned_zeros((int(stacked.starts[-1]), LANES))
+        dose = np.zeros(self._num_rows, np.float32)
+        history = np.zeros(MAX_STEPS)
+
+        def improve(table: ScoreTable, fluence: Singles, to_beat: float) -> Estimate:
+            fluence = fluence.astype(np.float32)
+            steps = minimise(stacked, table, fluence, features, dose, history, MEMORY, WINDOW, TOLERANCE, math.log(to_beat), HOPE)
+            return Estimate(math.exp(history[steps - 1]), fluence, steps)
+
+        if start is None:
+            start = np.ones(len(features), np.float32)
+            forward(stacked, start, features, dose)
+            start *= self._layout.flat_fluence(dose)
+        if not self._layout.has_tails:
+            return improve(self._table, start, incumbent)
+
+        convex = tightened = improve(self._table, start, math.inf)
+        for passes_left in reversed(range(TAIL_PASSES)):
+            forward(stacked, tightened.fluence, features, dose)
+            table = score_table(self._layout, pin_at=dose.astype(float))
+            tightened = improve(table, tightened.fluence, math.inf if passes_left else incumbent)
+        return Estimate(tightened.value, convex.fluence, convex.steps + tightened.steps)

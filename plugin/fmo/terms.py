@@ -1,0 +1,93 @@
+"""Wish-list rows bound to criteria: their units, their slack, and whether a dose meets them."""
+
+import math
+from dataclasses import dataclass
+
+from pyradplan_bao.fmo.arrays import Floats
+from pyradplan_bao.fmo.criteria import Criterion
+from pyradplan_bao.fmo.custom import CustomCriterion
+from pyradplan_bao.wishlist_specs import Row
+
+SLACK = 1.03
+LEAST_SLACK_GY = 0.05  # 3 % of nothing would leave the next stage no interior
+INSIDE_GY = 0.002  # aimed inside each limit and goal, so that rounding cannot cross it
+MET_WITHIN_GY = 0.005
+_LARGEST_EXPONENT = 600.0
+
+
+@dataclass(frozen=True)
+class Term:
+    """A row with its criterion. `limit`, `goal` and `sufficient` are burdens, in Gy."""
+
+    row: Row | CustomCriterion
+    criterion: Criterion
+    volume_cc: float
+    limit: float | None = None  # of a constraint
+    goal: float | None = None
+    sufficient: float | None = None
+    priority: int = 0
+
+    @property
+    def name(self) -> str:
+        asked = getattr(self.row, "limit", None)
+        bound = "" if asked is None else f" {self.row.sense} {asked:g} {self.row.unit}".rstrip()
+        return f"{self.row.structure} {self.row.label}{bound}"
+
+    @property
+    def is_ltcp(self) -> bool:
+        return self.criterion.kind == "soft_min"
+
+    def value(self, dose: Floats) -> float:
+        """Return the row's value in its own unit."""
+        row, criterion = self.row, self.criterion
+        if isinstance(row, Row) and row.dose is not None:
+            if self.is_ltcp:
+                return bounded_exp(criterion.parameter * (criterion.burden(dose) + row.dose))
+            share = float(criterion.volumes[dose[criterion.rows] >= row.dose].sum())
+            return share * (100 if row.unit == "%" else self.volume_cc)
+        return criterion.sign * criterion.burden(dose)
+
+    def met(self, dose: Floats) -> bool | None:
+        asked = self.goal if self.limit is None else self.limit
+        if asked is None:
+            return None
+        if isinstance(self.row, Row) and self.row.type == "volume_at_dose":
+            return self.criterion.sign * (self.value(dose) - asked_value(self.row)) <= 1e-9
+        return self.criterion.burden(dose) <= asked + MET_WITHIN_GY
+
+    def loosened(self, burden: float) -> float:
+        """Return the burden at which the row's value is worse by the slack factor."""
+        if self.is_ltcp:
+            return burden + math.log(SLACK) / self.criterion.parameter
+        return max(burden * SLACK**self.criterion.sign, burden + LEAST_SLACK_GY)
+
+    def tightened(self, burden: float) -> float:
+        """Invert `loosened`."""
+        if self.is_ltcp:
+            return burden - math.log(SLACK) / self.criterion.parameter
+        return min(burden / SLACK**self.criterion.sign, burden - LEAST_SLACK_GY)
+
+    def inside(self, burden: float) -> float:
+        """Return the bound that keeps a limit or goal; a dose of 0 is kept to rounding."""
+        aimed = burden - INSIDE_GY
+        return max(aimed, INSIDE_GY) if self.criterion.sign > 0 else aimed
+
+
+def asked_value(row: Row | CustomCriterion) -> float:
+    """Return a row's limit or goal in its own unit, and 0 if it has neither."""
+    limit = getattr(row, "limit", None)
+    return (getattr(row, "goal", None) or 0.0) if limit is None else limit
+
+
+def burden_of(row: Row | CustomCriterion, value: float | None) -> float | None:
+    """Return the burden at which a row has this value."""
+    if value is None or isinstance(row, CustomCriterion):
+        return value
+    if row.alpha is not None and row.dose is not None:
+        return math.log(max(value, 1e-12)) / row.alpha - row.dose
+    level = value if row.dose is None else row.dose  # V20Gy <= 30 % is D30% <= 20 Gy
+    return -level if row.raises_dose else level
+
+
+def bounded_exp(exponent: float) -> float:
+    return math.exp(min(exponent, _LARGEST_EXPONENT))
