@@ -1,0 +1,233 @@
+"""A result's folder: checking it, saving into it, and reading result.json back."""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryFile, mkdtemp
+from typing import Literal, get_args
+
+import numpy as np
+from pydantic import ValidationError
+
+from pyradplan_bao.adapters.export.output import replacing
+from pyradplan_bao.records import Summary
+from pyradplan_bao.report.plans import plans_of
+from pyradplan_bao.report.tables import dvh_csv, structures_csv, table_csv
+from pyradplan_bao.result import Result
+
+__all__ = ["Export", "OutputError", "check_destination", "read_summary", "save_result"]
+
+Export = Literal["dicom", "nrrd", "matrad"]
+
+_FORMAT = 1
+_MAX_SUMMARY_BYTES = 100_000_000
+_SUMMARY = "result.json"
+_WEIGHTS = {
+    "plan": "weights.npy",
+    "equispaced": "weights_equispaced.npy",
+    "clinic": "weights_clinic.npy",
+}
+_TABLES = {"table.csv": table_csv, "structures.csv": structures_csv, "dvh.csv": dvh_csv}
+# A folder of their own keeps exports from taking the place of a patient's rtplan.dcm or plan.mat.
+_EXPORTS = "export"
+# Every name that a result may have. They are placed in this order and removed in the reverse.
+_FILES = (
+    *_WEIGHTS.values(),
+    "report.html",
+    *_TABLES,
+    *(f"{_EXPORTS}/{name}" for name in ("rtdose.dcm", "rtplan.dcm", "dose.nrrd", "plan.mat")),
+    _SUMMARY,
+)
+
+
+class OutputError(ValueError):
+    """A result cannot be saved or read as asked."""
+
+
+def check_destination(folder: str | os.PathLike[str], overwrite: bool) -> None:
+    """Refuse a folder that `save_result` would refuse. Nothing is created or changed.
+
+    Raises
+    ------
+    OutputError
+        If the folder cannot be written, or holds a result's files and `overwrite` is false.
+    """
+    folder = Path(folder).expanduser()
+    try:
+        _check_writable(folder)
+        _check_writable(folder / _EXPORTS)
+        present = [name for name in reversed(_FILES) if os.path.lexists(folder / name)]
+        folders = [name for name in present if (folder / name).is_dir()]
+    except OSError as error:
+        raise OutputError(f"Cannot write to {folder}: {error.strerror}.") from error
+    if folders:
+        raise OutputError(f"Cannot write {folder / folders[0]}: a folder has that name.")
+    if present and not overwrite:
+        what = "an earlier result" if _SUMMARY in present else "files named like a result's"
+        raise OutputError(
+            f"{folder} already holds {what} ({', '.join(present)}). Choose another folder, or "
+            "replace those files with --overwrite (in a script, overwrite=True)."
+        )
+
+
+def save_result(
+    result: Result,
+    folder: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    exports: Collection[Export] = (),
+) -> list[Path]:
+    """Write the weights, report.html, the CSV tables, any exports and result.json.
+
+    A result.json never stands beside files of another run, even after a crash.
+
+    Parameters
+    ----------
+    folder
+        Made if need be. Files in it that are no part of a result are left alone.
+    overwrite
+        Whether to remove all the files of an earlier result.
+    exports
+        Further formats for the chosen plan, which go into the subfolder ``export``.
+
+    Returns
+    -------
+    list of Path
+        The files written, result.json last.
+
+    Raises
+    ------
+    OutputError
+        As `check_destination` does; and if the report, a table or an export failed, after
+        everything else has been saved.
+    """
+    if isinstance(exports, str) or not set(exports) <= set(get_args(Export)):
+        raise OutputError(f"Exports must be a list out of {get_args(Export)}, not {exports!r}.")
+    folder = Path(folder).expanduser()
+    check_destination(folder, overwrite)
+    stage = _stage_plans(result, folder)
+    failures: dict[str, Exception] = {}
+    try:
+        for what, write in _extras(result, exports).items():
+            try:
+                write(stage)
+            except Exception as error:  # raised below, once the plans are safe
+                failures[what] = error
+    finally:  # Ctrl-C must not cost the plans either
+        paths = _publish(stage, folder, overwrite)
+    if failures:
+        causes = "".join(f"\n{what}: {type(e).__name__}: {e}" for what, e in failures.items())
+        message = f"{_SUMMARY} and the weights are saved in {folder}, but these failed:{causes}"
+        raise OutputError(message) from next(iter(failures.values()))
+    return paths
+
+
+def read_summary(folder_or_file: str | os.PathLike[str]) -> Summary:
+    """Read a result.json, given its path or its folder. Unknown fields are ignored.
+
+    Raises
+    ------
+    OutputError
+        If the file is missing, damaged, or in a newer format.
+    """
+    path = Path(folder_or_file).expanduser()
+    try:
+        path = path / _SUMMARY if path.is_dir() else path
+        if path.stat().st_size > _MAX_SUMMARY_BYTES:
+            raise OutputError(f"{path} is over the limit of {_MAX_SUMMARY_BYTES:,} bytes.")
+        content = path.read_bytes()
+    except OSError as error:
+        raise OutputError(f"Cannot read {path}: {error.strerror}.") from error
+    try:
+        data = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise OutputError(f"{path} is not valid JSON: {error}.") from error
+    if not isinstance(data, dict) or type(data.get("format")) is not int:
+        raise OutputError(f"{path} is not a result of pyradplan-bao: it has no format number.")
+    if data["format"] > _FORMAT:
+        raise OutputError(
+            f"{path} has format {data['format']}, but this pyradplan-bao reads up to format "
+            f"{_FORMAT}. Upgrade it to read the file."
+        )
+    try:
+        return Summary.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = ".".join(map(str, first["loc"]))
+        raise OutputError(f"{path} is not a valid result: {field}: {first['msg']}.") from error
+
+
+def _check_writable(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise OutputError(f"Cannot write to {folder}: {nearest} is not a folder.")
+    TemporaryFile(dir=nearest).close()
+
+
+def _stage_plans(result: Result, folder: Path) -> Path:
+    """Return a new hidden folder, on the destination's disk, with result.json and the weights."""
+    summary = result.summary.model_dump_json(indent=2) + "\n"
+    stage = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        stage = Path(mkdtemp(prefix=".saving-", dir=folder))
+        (stage / _SUMMARY).write_bytes(summary.encode())
+        for key, plan in plans_of(result).items():
+            np.save(stage / _WEIGHTS[key], np.asarray(plan.weights, dtype=np.float64))
+    except OSError as error:
+        if stage:
+            shutil.rmtree(stage, ignore_errors=True)
+        raise OutputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
+    return stage
+
+
+def _extras(result: Result, exports: Collection[Export]) -> dict[str, Callable[[Path], None]]:
+    """Return what writes each further part. Each writes whole files or none."""
+    writers: dict[str, Callable[[Path], None]] = {
+        name: partial(_write_text, result, name, render)
+        for name, render in {"report.html": _render_report, **_TABLES}.items()
+    }
+    return writers | {f"{kind} export": partial(_export, result, kind) for kind in exports}
+
+
+def _render_report(result: Result) -> str:
+    from pyradplan_bao.report.page import render_report  # slow to import
+
+    return render_report(result)
+
+
+def _write_text(result: Result, name: str, render: Callable[[Result], str], stage: Path) -> None:
+    # Without a byte order mark, Excel misreads accents.
+    content = render(result).encode("utf-8-sig" if name in _TABLES else "utf-8")
+    with replacing(stage / name) as draft:
+        draft.write_bytes(content)
+
+
+def _export(result: Result, kind: Export, stage: Path) -> None:
+    from pyradplan_bao.report.exports import EXPORTERS  # loads the host
+
+    EXPORTERS[kind](result, stage / _EXPORTS)
+
+
+def _publish(stage: Path, folder: Path, overwrite: bool) -> list[Path]:
+    """Move the staged files into place. If that fails, those not yet moved stay staged."""
+    names = [name for name in _FILES if (stage / name).exists()]
+    try:
+        for name in names:
+            with (stage / name).open("r+b") as file:
+                os.fsync(file.fileno())
+        check_destination(folder, overwrite)  # another run may have finished meanwhile
+        for name in reversed(_FILES):
+            (folder / name).unlink(missing_ok=True)
+        for name in names:
+            (folder / name).parent.mkdir(exist_ok=True)
+            os.replace(stage / name, folder / name)
+    except (OSError, OutputError) as error:
+        raise OutputError(
+            f"The result could not be put in place: {error}\nIts files are kept in {stage}."
+        ) from error
+    shutil.rmtree(stage, ignore_errors=True)
+    return [folder / name for name in names]

@@ -1,0 +1,97 @@
+"""Machine angles among the forbidden ones: a gantry dial, or a gantry-couch map."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Rectangle, Wedge
+
+from pyradplan_bao.records import PlanRecord, SearchRecord
+from pyradplan_bao.report.drawing import (
+    FORBIDDEN,
+    GRID,
+    MUTED,
+    PLAN_STYLES,
+    Points,
+    canvas,
+    chart,
+    number_beams,
+    write,
+)
+from pyradplan_bao.report.plans import PlanKey, machine_beams
+
+_DIAL_RADII: dict[PlanKey, float] = {"plan": 1.0, "equispaced": 0.78, "clinic": 0.62}
+
+
+def span_deg(sector: tuple[float, float]) -> float:
+    """Return how far a sector runs upwards from its first angle."""
+    span = sector[1] - sector[0]
+    return 360 if span >= 360 else span % 360
+
+
+def gantry_dial(plans: Mapping[PlanKey, PlanRecord], search: SearchRecord | None) -> Figure:
+    """Draw couch 0, as seen from the foot of the couch."""
+    figure, axes = canvas((4.2, 4.2))
+    axes.set(xlim=(-1.45, 1.45), ylim=(-1.45, 1.45))
+    axes.add_patch(Circle((0, 0), 1, fill=False, color="#b8c2cc"))
+    for angle in range(0, 360, 30):
+        axes.plot(*_on_dial([angle] * 2, 1).T * [0, 1], color=GRID, linewidth=0.7, zorder=0)
+        write(axes, _on_dial([angle], 1.32)[0].tolist(), f"{angle}°", MUTED, 9)
+    for zone in search.zones if search else []:
+        if -zone.couch[0] % 360 <= span_deg(zone.couch):
+            start, span = 90 - zone.gantry[0], span_deg(zone.gantry)
+            axes.add_patch(Wedge((0, 0), 1, start - span, start, color=FORBIDDEN, alpha=0.2))
+    if search and (blocked := [gantry for gantry, couch in search.blocked if couch % 360 == 0]):
+        axes.plot(*_on_dial(blocked, 1.13).T, "x", color=FORBIDDEN, markersize=4)
+    for key, plan in plans.items():
+        style, points = PLAN_STYLES[key], _on_dial(plan.gantry_angles, _DIAL_RADII[key])
+        if key != "plan":
+            axes.plot(*points.T, style.marker, color=style.colour, fillstyle="none")
+            continue
+        for x, y in points:
+            axes.plot([0, x], [0, y], color=style.colour, linewidth=1.4)
+        number_beams(axes, points, style.colour, 0.12)
+    return figure
+
+
+def gantry_couch_map(plans: Mapping[PlanKey, PlanRecord], search: SearchRecord | None) -> Figure:
+    """Draw the gantry across and the couch upwards, with couch 0 in the middle."""
+    figure, axes = chart("Gantry (°)", "Couch (°)", (5.8, 4.2))
+    points = {key: _on_map(machine_beams(plan)) for key, plan in plans.items()}
+    reach = 90 if all(np.abs(beams[:, 1]).max() <= 90 for beams in points.values()) else 180
+    axes.set(xlim=(-8, 368), ylim=(-reach - 7, reach + 7), xticks=range(0, 361, 45))
+    couch_ticks = range(-reach, reach + 1, reach // 3)
+    axes.set_yticks(couch_ticks, [str(tick % 360) for tick in couch_ticks])
+    for zone in search.zones if search else []:
+        for left, right in _pieces(zone.gantry, 0):
+            for low, high in _pieces(zone.couch, -180):
+                box = Rectangle((left, low), right - left, high - low, color=FORBIDDEN, alpha=0.2)
+                axes.add_patch(box)
+    if search and search.blocked:
+        axes.plot(*_on_map(search.blocked).T, "x", color=FORBIDDEN, markersize=3, mew=0.6)
+    for key, beams in points.items():
+        style = PLAN_STYLES[key]
+        if key == "plan":
+            number_beams(axes, beams, style.colour, 0)
+        else:
+            axes.plot(*beams.T, style.marker, color=style.colour, fillstyle="none", markersize=7)
+    return figure
+
+
+def _on_dial(gantry_deg: Sequence[float], radius: float) -> Points:
+    angles = np.radians(gantry_deg)
+    return radius * np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+def _on_map(beams: Sequence[tuple[float, float]]) -> Points:
+    return (np.array(beams, dtype=float) + np.array([0, 180])) % 360 - np.array([0, 180])
+
+
+def _pieces(sector: tuple[float, float], lowest_deg: float) -> list[tuple[float, float]]:
+    """Cut a sector where it leaves the turn that begins at `lowest_deg`."""
+    if (span := span_deg(sector)) == 360:
+        return [(lowest_deg, lowest_deg + 360)]
+    start, highest_deg = (sector[0] - lowest_deg) % 360 + lowest_deg, lowest_deg + 360
+    if start + span <= highest_deg:
+        return [(start, start + span)]
+    return [(start, highest_deg), (lowest_deg, start + span - 360)]

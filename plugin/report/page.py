@@ -1,0 +1,134 @@
+"""report.html: one file that needs no network and runs no script."""
+
+import json
+from collections.abc import Iterator, Mapping
+from itertools import cycle
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pyradplan_bao.report.directions import gantry_couch_map, gantry_dial
+from pyradplan_bao.report.drawing import PALETTE, PLAN_STYLES, picture
+from pyradplan_bao.report.dvh import STATISTICS, Dvh, dvhs_of
+from pyradplan_bao.report.dvh_plot import dvh_panels
+from pyradplan_bao.report.fluence import SCALE_COLOURS, fluence_maps
+from pyradplan_bao.report.plans import (
+    PlanKey,
+    is_coplanar,
+    judged_rows,
+    machine_beams,
+    plans_of,
+    same_beams,
+)
+from pyradplan_bao.report.progress import LEADER_COLOURS, progress_chart, region_tracks
+from pyradplan_bao.report.scene import beam_scene
+from pyradplan_bao.report.slices import BANDS, CT_WINDOW_HU, dose_slices
+from pyradplan_bao.report.verdict import verdict
+from pyradplan_bao.result import Result
+
+__all__ = ["render_report"]
+
+_POSITIONS = {
+    "HFS": "head first supine",
+    "FFS": "feet first supine",
+    "HFP": "head first prone",
+    "FFP": "feet first prone",
+}
+
+
+def render_report(result: Result) -> str:
+    """Return the text of report.html. Any thread may call this."""
+    summary, case, search = result.summary, result.case, result.summary.search
+    plans, dvhs = plans_of(result), dvhs_of(result)
+    records = {key: plan.record for key, plan in plans.items()}
+    colours = dict(zip(dvhs, cycle(PALETTE)))
+    reference_gy, reference = _reference_dose(result, dvhs)
+    tracks = region_tracks(search.progress) if search else []
+    finalists = search.finalists if search else []
+    coplanar = all(map(is_coplanar, records.values())) and all(map(is_coplanar, finalists))
+    template = _environment().get_template("report.html")
+    return template.render(
+        summary=summary,
+        search=search,
+        position=_POSITIONS.get(summary.patient_position, summary.patient_position),
+        findings=verdict(summary),
+        plans=records,
+        titles={
+            "plan": "Chosen" if search else "Plan",
+            "equispaced": "Equispaced",
+            "clinic": "Clinic's angles",
+        },
+        styles=PLAN_STYLES,
+        rows=list(zip(*map(judged_rows, records.values()), strict=True)),
+        structures=case.structures,
+        colours=colours,
+        statistics=STATISTICS,
+        dvhs=dvhs,
+        dvh_panels=dvh_panels(dvhs, colours),
+        slices=dose_slices(result, colours, reference_gy),
+        bands=BANDS,
+        reference_gy=reference_gy,
+        reference=reference,
+        ct_window_hu=CT_WINDOW_HU,
+        coplanar=coplanar,
+        scene=picture(beam_scene(case, result.plan.beams)),
+        directions=picture((gantry_dial if coplanar else gantry_couch_map)(records, search)),
+        fluences={key: fluence_maps(plan) for key, plan in plans.items()},
+        fluence_colours=SCALE_COLOURS,
+        tracks=tracks,
+        leader_colours=LEADER_COLOURS,
+        progress=picture(progress_chart(tracks)) if tracks else None,
+        settings=list(_flattened(summary.settings)),
+        wishlist_json=json.dumps(summary.wishlist, indent=2, ensure_ascii=False, default=str),
+    )
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("pyradplan_bao.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=_number, plain=_plain, machine_beams=machine_beams)
+    environment.tests.update(same_beams=same_beams, coplanar=is_coplanar)
+    return environment
+
+
+def _reference_dose(
+    result: Result, dvhs: Mapping[str, Mapping[PlanKey, Dvh]]
+) -> tuple[float, str]:
+    """Return the dose that the slices' bands call 100 %, and what it is."""
+    case = result.case
+    if case.wishlist.prescription_gy:
+        return case.wishlist.prescription_gy, "the wish-list's prescription"
+    targets = [name for name, structure in case.structures.items() if structure.is_target]
+    median_gy = max(dvhs[name]["plan"].dose_gy(50) for name in targets)
+    return max(median_gy, 0.01), "the highest median dose of a target"
+
+
+def _flattened(settings: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _number(value: float | None, decimals: int = 2, signed: bool = False) -> str:
+    if value is None:
+        return "\N{EN DASH}"
+    form = f".{decimals}f" if abs(value) < 1e6 else ".1e"  # a missed LTCP can be enormous
+    return format(value, f"+z{form}" if signed else f"z{form}").replace("-", "\N{MINUS SIGN}")
+
+
+def _plain(value: object) -> str:
+    """Spell a setting, an angle or a goal without needless digits or brackets."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:g}"
+    if isinstance(value, list | tuple):
+        parts = (f"({_plain(v)})" if isinstance(v, list | tuple) else _plain(v) for v in value)
+        return ", ".join(parts) or "none"
+    return "none" if value is None or value == {} else str(value)
