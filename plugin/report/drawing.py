@@ -30,8 +30,8 @@ FORBIDDEN = "#c62828"
 # Neighbours differ most, as they share a DVH panel.
 PALETTE = (
     *("#e6194b", "#2f6fed", "#1fa34a", "#f58231", "#a23bd6", "#00a9b8", "#9a6324", "#f032e6"),
-    *("#8a9a00", "#27408b", "#d9a400", "#00796b", "#a31515", "#58a6ff", "#6bbf3a", "#ff7f7f"),
-    *("#6a3d9a", "#c46a00", "#2bc4a0", "#c2185b", "#607d8b", "#b08cff", "#556b2f", "#ff9ad5"),
+    *("#8a9a00", "#27408b", "#d9a400", "#00796b", "#7b3f61", "#58a6ff", "#6bbf3a", "#ff7f7f"),
+    *("#6a3d9a", "#c46a00", "#2bc4a0", "#a08060", "#607d8b", "#b08cff", "#556b2f", "#ff9ad5"),
 )
 
 

@@ -34,7 +34,7 @@ def fluence_maps(plan: VerifiedPlan) -> FluenceMaps:
     for grid in grids:
         file = io.BytesIO()
         colours = _COLOURS(grid / (top or 1), bytes=True)
-        imsave(file, colours, format="png", origin="upper", metadata={"Software": None})
+        imsave(file, colours, format="png", origin="upper")
         pictures.append(data_uri("image/png", file.getvalue()))
     _, rows, columns = grids.shape
     width_mm = plan.record.bixel_width_mm

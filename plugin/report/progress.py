@@ -48,9 +48,9 @@ def progress_chart(tracks: Sequence[Track]) -> Figure:
         axes.plot(*track.stairs().T, "o-", color=colour, lw=1.6, markersize=4, markevery=[-1])
     # One-sided starts score many times worse, and would flatten what matters.
     best = min(tracks[0].values)
-    top = max(np.median(ends[:, 1]), np.median([track.values[0] for track in leaders]))
-    top = min(top, best + abs(best)) if best else top
-    room = (top - best) or 0.01 * abs(best) or 1.0
+    descent = float(np.median([track.values[0] for track in leaders])) - best
+    spread = float(np.median(ends[:, 1])) - best
+    room = max(descent, min(spread, 2.5 * descent)) or 0.01 * abs(best) or 1.0
     axes.set(xlim=(0, 1.02 * max(ends[:, 0].max(), 1)), ylim=(best - room / 20, best + 1.1 * room))
     axes.ticklabel_format(useOffset=False, useMathText=False)
     return figure

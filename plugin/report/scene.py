@@ -22,8 +22,8 @@ from pyradplan_bao.report.drawing import (
     write,
 )
 
-# The eye is in front of the patient, 20 degrees to their left and 28 above.
-_TURN, _TILT = np.radians([20, 28])
+# The eye is in front of the patient, 23 degrees to their left and 28 above.
+_TURN, _TILT = np.radians([23, 28])
 _RIGHT = np.array([np.cos(_TURN), np.sin(_TURN), 0])
 _TO_EYE = np.array([np.sin(_TURN) * np.cos(_TILT), -np.cos(_TURN) * np.cos(_TILT), np.sin(_TILT)])
 _VIEW = np.column_stack([_RIGHT, np.cross(_TO_EYE, _RIGHT)])

@@ -1,7 +1,7 @@
 """Dose on the three planes through the isocentre, with CT, contours and beams."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import SimpleITK as sitk
@@ -26,7 +26,7 @@ from pyradplan_bao.report.drawing import (
 from pyradplan_bao.report.plans import PlanKey, plans_of
 from pyradplan_bao.result import Result, VerifiedPlan
 
-CT_WINDOW_HU = (-400, 700)
+CT_WINDOW_HU = (-600, 500)
 BANDS = {  # from this percentage of the reference dose upwards
     10: "#3b4cc0",
     30: "#2a9df4",
@@ -62,25 +62,38 @@ class Slice:
 
 def dose_slices(result: Result, colours: Mapping[str, str], reference_gy: float) -> list[Slice]:
     slices = []
-    for plane in PLANES:
-        view = SliceView(result.case, plane, colours)
+    for plane, index in _cuts(result.case):
+        view = SliceView(result.case, plane, index, colours)
         pictures = {
             key: picture(view.showing(plan, reference_gy), "jpeg")
             for key, plan in plans_of(result).items()
         }
-        caption = f"{plane.name}, {'xyz'[plane.normal]} = {view.position_mm:.1f} mm"
+        caption = f"{plane.name}, {'xyz'[plane.normal]} = {view.position_mm:z.1f} mm"
         slices.append(Slice(caption, view.structures, pictures))
     return slices
 
 
-class SliceView:
-    """The CT plane nearest to the isocentre. The axes are in the patient's millimetres."""
-
-    def __init__(self, case: Case, plane: Plane, colours: Mapping[str, str]) -> None:
-        self._case, self._plane = case, plane
+def _cuts(case: Case) -> Iterator[tuple[Plane, int]]:
+    """Yield the CT's planes at the isocentre, and for each that misses the targets another."""
+    missed = []
+    for plane in PLANES:
         positions_mm = _centres_mm(case.ct_grid, plane.normal)
         index = int(np.abs(positions_mm - case.iso_center_mm[plane.normal]).argmin())
-        self.position_mm = float(positions_mm[index])
+        yield plane, index
+        if not outlines_mm(case.target, plane.normal, index):
+            missed.append(plane)
+    for plane in missed:
+        areas = case.target.inside.sum(axis=tuple(2 - axis for axis in plane.shown))
+        index = case.target.box[2 - plane.normal].start + int(areas.argmax())
+        yield replace(plane, name=f"{plane.name}, off the isocentre through the target"), index
+
+
+class SliceView:
+    """One plane of the CT. The axes are in the patient's millimetres."""
+
+    def __init__(self, case: Case, plane: Plane, index: int, colours: Mapping[str, str]) -> None:
+        self._case, self._plane = case, plane
+        self.position_mm = float(_centres_mm(case.ct_grid, plane.normal)[index])
         self._iso_mm = np.array(case.iso_center_mm)[plane.shown]
         self._figure, self._axes = canvas((4.0, 4.0), "black")
         self._draw_ct(index)
@@ -101,7 +114,7 @@ class SliceView:
                 dose_gy,
                 levels=[*levels_gy, max(dose_gy.max(), levels_gy[-1]) + 1],
                 colors=list(BANDS.values()),
-                alpha=0.45,
+                alpha=0.55,
                 zorder=1,
             )
         self._draw_beams(plan.beams)
@@ -190,7 +203,7 @@ def dose_plane_gy(
     centres_mm = _centres_mm(grid, normal)
     index = float(np.interp(position_mm, centres_mm, np.arange(len(centres_mm))))
     below, above = (dose_gy.take(int(i), axis=2 - normal) for i in (index, np.ceil(index)))
-    return below + (above - below) * (index % 1)
+    return np.asarray(below + (above - below) * (index % 1))
 
 
 def _centres_mm(grid: VoxelGrid, axis: int) -> Points:

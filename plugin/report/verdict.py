@@ -62,6 +62,8 @@ def _comparison(plan: PlanRecord, other: PlanRecord, name: str) -> Finding:
     gain = 100 * (other.score - plan.score) / (other.score or plan.score or 1)
     if is_noise := abs(gain) < NOISE_PERCENT:
         detail += f" A difference under {NOISE_PERCENT} % is noise, and this is {abs(gain):.2f} %."
+    if not all(row.met for row in other.constraints):
+        detail += " That plan breaks a hard constraint."
     if other.broken_rules:
         detail += f" That plan breaks the direction rules. {_broken(other)}"
     if is_noise:

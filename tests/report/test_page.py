@@ -1,0 +1,114 @@
+import re
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from phantoms import SMALL_WISHLIST, make_patient, small_arrays, small_plan
+from report.flat_result import constraint, flat_result, plan_record, with_plans, with_summary
+
+from pyradplan_bao.adapters.build_case import build_case
+from pyradplan_bao.records import FinalistRecord, ProgressRecord, SearchRecord, ZoneRecord
+from pyradplan_bao.report.page import render_report
+from pyradplan_bao.wishlist_specs import load_wishlist
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+NAME = '<script>"$\\oops{$" 脊髄'
+
+
+class Page(HTMLParser):
+    """A page's tags, and the text of each section."""
+
+    def __init__(self, result):
+        super().__init__()
+        self.tags, self.sections = [], {"top": ""}
+        self.feed(render_report(result))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+        if tag == "section":
+            self.sections[dict(attrs)["id"]] = ""
+
+    def handle_data(self, data):
+        name = list(self.sections)[-1]
+        self.sections[name] = re.sub(r"\s+", " ", f"{self.sections[name]} {data}")
+
+    def pictures(self):
+        return [attrs["alt"] for tag, attrs in self.tags if tag == "img"]
+
+
+@pytest.fixture(scope="module")
+def page():
+    """Every part of the page, with markup in every text, rendered off the main thread."""
+    hu, spacing_mm, masks = small_arrays()
+    masks[NAME] = masks.pop("Cord")
+    rows = [{"structure": NAME, "type": "max", "limit": 40}]
+    wishlist = {"name": NAME, "constraints": rows, "objectives": SMALL_WISHLIST["objectives"][:1]}
+    case = build_case(*make_patient(hu, spacing_mm, masks), small_plan(), load_wishlist(wishlist))
+    host = {"host_gantry_angles": [0, 90], "host_couch_angles": [0, 30]}
+    result = with_plans(
+        replace(flat_result(), case=case),
+        plan=plan_record([0, 270], [0, 30], constraints=[constraint(38.5, 40, NAME)], **host),
+        equispaced=plan_record([0, 180], constraints=[constraint(41, 40, NAME)], score=1.25),
+        clinic=plan_record([10, 99], constraints=[constraint(39, 40, NAME)], broken_rules=[NAME]),
+    )
+    finalist = {"gantry_angles": [270, 0], "couch_angles": [30, 0], "search_value": 0.75}
+    search = SearchRecord(
+        status="converged",
+        progress=[ProgressRecord(evaluations=1, region=NAME, value=2)],
+        finalists=[FinalistRecord(**finalist, bound=None, score=0.875)],
+        zones=[ZoneRecord(gantry=(150, 210), couch=(0, 360), reason=NAME)],
+        blocked=[(90, 90)],
+    )
+    texts = {"case": NAME, "warnings": [NAME], "settings": {"a": {NAME: [NAME]}}}
+    result = with_summary(
+        result, search=search, patient_position="FFS", wishlist=wishlist, **texts
+    )
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(Page, result).result()
+
+
+def test_notice_verdict_and_warnings_come_first(page):
+    assert list(page.sections)[:4] == ["top", "verdict", "warnings", "wishlist"]
+    assert "Not for clinical use" in page.sections["top"]
+    text = page.sections["verdict"]
+    assert "Scores 20.0 % better than equispaced beams" in text
+    assert "Chosen 0/0 270/30 1.0000 1 of 1 0 of 1" in text
+    assert "feet first supine" in text
+    assert "Clinic's angles breaks direction rules" in text
+
+
+def test_each_row_has_every_plans_value_and_margin(page):
+    row = "max hard ≤ 40 Gy 38.50 +1.50 ✓ 41.00 \N{MINUS SIGN}1.00 ✗ 39.00 +1.00 ✓"
+    assert row in page.sections["wishlist"]
+
+
+def test_the_chosen_finalist_is_marked(page):
+    assert "270/30 0/0 Chosen 0.7500 \N{EN DASH} 0.8750" in page.sections["search"]
+
+
+def test_names_stay_text(page):
+    assert "script" not in {tag for tag, _ in page.tags}
+    for name in page.sections.keys() - {"fluence"}:
+        assert NAME in page.sections[name], name
+    assert f"Dose-volume histograms of PTV, {NAME}" in page.pictures()
+
+
+def test_nothing_is_fetched(page):
+    links = [attrs[key] for _, attrs in page.tags for key in ("src", "href") if key in attrs]
+    assert all(link.startswith(("data:image/", "#")) for link in links)
+    assert {link[1:] for link in links if link[0] == "#"} <= page.sections.keys()
+    assert "Gantry-couch map" in page.pictures()
+
+
+def test_a_lone_plan_without_any_dose():
+    result = flat_result()
+    plan = result.plan
+    dark = replace(plan, weights=np.zeros_like(plan.weights), dose_gy=np.zeros_like(plan.dose_gy))
+    page = Page(replace(result, plan=dark))
+    assert "search" not in page.sections
+    assert "Equispaced" not in page.sections["verdict"]
+    assert "Gantry dial" in page.pictures()
+    assert "nan" not in page.sections["fluence"] + page.sections["structures"]

@@ -1,0 +1,71 @@
+import csv
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from report.flat_result import constraint, flat_result, plan_record, with_plans
+
+from pyradplan_bao.fmo.criteria import Criterion
+from pyradplan_bao.report.dvh import Dvh
+from pyradplan_bao.report.tables import dvh_csv, structures_csv, table_csv
+
+
+def lines(text):
+    return list(csv.DictReader(io.StringIO(text, newline="")))
+
+
+def test_statistics_by_hand():
+    doses_gy = np.random.default_rng(0).permutation(np.arange(1.0, 101))
+    assert Dvh(doses_gy).statistics_gy() == (6, 51, 99, 50.5, 100)
+    assert Dvh(np.array([10.0, 20, 60])).statistics_gy() == (10, 20, 60, 30, 60)
+    assert Dvh(doses_gy).volume_percent(np.array([0, 51, 100.5])).tolist() == [100, 50, 0]
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 20, 50, 100, 1234])
+@pytest.mark.parametrize("percent", [2, 10, 50, 95])
+def test_dose_at_volume_is_the_optimizers(count, percent):
+    doses_gy = np.random.default_rng(count).uniform(0, 70, count)
+    tail = Criterion("", "tail", 1, np.arange(count), np.full(count, 1 / count), percent / 100)
+    assert Dvh(doses_gy).dose_gy(percent) == tail.burden(doses_gy)
+
+
+def test_margins_are_positive_on_the_good_side():
+    rows = lines(table_csv(flat_result()))
+    assert [(row["kind"], row["goal"], row["margin"], row["met"]) for row in rows] == [
+        ("constraint", "40", "1.5", "true"),
+        ("constraint", "45", "2.25", "true"),
+        ("objective", "10", "-2.5", "false"),
+        ("objective", "", "", ""),
+    ]
+
+
+def test_each_plan_has_its_own_statistics_and_dvh():
+    result = with_plans(flat_result(), equispaced=plan_record())
+    statistics, points = lines(structures_csv(result)), lines(dvh_csv(result))
+    assert len(statistics) == 2 * len(result.case.structures)
+    for row in statistics:
+        key = row["plan"], row["structure"]
+        voxels = result.case.structures[row["structure"]].dose_voxels
+        doses_gy = getattr(result, row["plan"]).dose_gy.ravel()[voxels]
+        assert float(row["max_total_gy"]) == pytest.approx(doses_gy.max(), rel=1e-5)
+        assert float(row["mean_total_gy"]) == pytest.approx(doses_gy.mean(), rel=1e-5)
+        curve = [point for point in points if (point["plan"], point["structure"]) == key]
+        levels_gy = [float(point["total_dose_gy"]) for point in curve]
+        volumes = [float(point["volume_percent"]) for point in curve]
+        assert (volumes[0], volumes[-1]) == (100, 0)
+        assert np.trapezoid(volumes, levels_gy) / 100 == pytest.approx(doses_gy.mean(), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        *((name, f"'{name}") for name in ("=1+1", "+1", "-1", "@SUM(1)", "\t=1", "'=1")),
+        *((name, name) for name in ("<script>", 'a,"b"\n=1', "Œsophage", "Lung-PTV")),
+    ],
+)
+def test_names_stay_text(name, cell):
+    result = with_plans(flat_result(), plan=plan_record(constraints=[constraint(1, 2, name)]))
+    case = replace(result.case, structures={name: result.case.structures["Gland"]})
+    for table in (table_csv, structures_csv, dvh_csv):
+        assert lines(table(replace(result, case=case)))[0]["structure"] == cell
