@@ -102,6 +102,9 @@ def _reference_dose(
     case = result.case
     if case.wishlist.prescription_gy:
         return case.wishlist.prescription_gy, "the wish-list's prescription"
+    rows = (*case.wishlist.constraints, *case.wishlist.objectives)
+    if levels_gy := [row.dose for row in rows if row.type == "ltcp" and row.dose]:
+        return max(levels_gy), "the highest dose that an LTCP row asks for"
     targets = [name for name, structure in case.structures.items() if structure.is_target]
     median_gy = max(dvhs[name]["plan"].dose_gy(50) for name in targets)
     return max(median_gy, 0.01), "the highest median dose of a target"

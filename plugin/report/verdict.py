@@ -21,7 +21,8 @@ def verdict(summary: Summary) -> list[Finding]:
     plan = summary.plan
     findings = [_constraints(plan), _goals(plan)]
     if plan.broken_rules:
-        findings.append(Finding("bad", "These beams break the direction rules", _broken(plan)))
+        detail = f"Broken: {_listed(plan.broken_rules)}."
+        findings.append(Finding("bad", "These beams break the direction rules", detail))
     if summary.equispaced:
         findings.append(_comparison(plan, summary.equispaced, "equispaced beams"))
     if summary.clinic:
@@ -65,17 +66,12 @@ def _comparison(plan: PlanRecord, other: PlanRecord, name: str) -> Finding:
     if not all(row.met for row in other.constraints):
         detail += " That plan breaks a hard constraint."
     if other.broken_rules:
-        detail += f" That plan breaks the direction rules. {_broken(other)}"
+        detail += f" That plan breaks the direction rules: {_listed(other.broken_rules)}."
     if is_noise:
         return Finding("caution", f"No real gain over {name}", detail)
     if gain < 0:
         return Finding("caution", f"Scores {-gain:.1f} % worse than {name}", detail)
     return Finding("good", f"Scores {gain:.1f} % better than {name}", detail)
-
-
-def _broken(plan: PlanRecord) -> str:
-    text = _listed([rule.rstrip(".") for rule in plan.broken_rules])
-    return f"{text[:1].upper()}{text[1:]}."
 
 
 def _listed(items: list[str]) -> str:

@@ -51,7 +51,7 @@ def test_a_rival_that_breaks_the_rules_is_marked():
     clinic = plan_record([0, 180], score=0.5, broken_rules=["gantry 180 is forbidden"])
     finding = verdict(summary_of(plan_record(), clinic=clinic))[-1]
     assert finding.headline == "Scores 100.0 % worse than the clinic's angles"
-    assert "breaks the direction rules. Gantry 180 is forbidden." in finding.detail
+    assert "breaks the direction rules: gantry 180 is forbidden." in finding.detail
 
 
 @pytest.mark.parametrize(("status", "words"), [("stopped", "stopped"), ("time_limit", "limit")])
