@@ -30,7 +30,9 @@ class VoxelSampler:
         self._offset = np.random.default_rng(seed).random()
         cube_share = self._grid.voxel_cc * 1000 / case.bixel_width_mm**3
         self._base = density * TARGET_VOXELS_PER_BIXEL_CUBE * min(cube_share, 1 / 8)
-        self._base = min(self._base, density * TARGET_VOXELS_PER_BIXEL_CUBE * self._grid.voxel_cc * 2)
+        self._base = min(
+            self._base, density * TARGET_VOXELS_PER_BIXEL_CUBE * self._grid.voxel_cc * 2
+        )
         targets = [s.dose_voxels for s in case.structures.values() if s.is_target]
         inside = self._mask(np.concatenate(targets))
         spacing_zyx = self._grid.spacing_xyz_mm[::-1]
@@ -58,7 +60,9 @@ class VoxelSampler:
     def _in_field(self, voxels: Voxels) -> NDArray[np.float64]:
         """Return 1 beside the target, where coplanar beams pass, and less above and below it."""
         slices = np.unravel_index(voxels, self._grid.shape_zyx)[0]
-        beyond_mm = np.abs(slices - np.clip(slices, *self._target_slices)) * self._grid.spacing_xyz_mm[2]
+        beyond_mm = (
+            np.abs(slices - np.clip(slices, *self._target_slices)) * self._grid.spacing_xyz_mm[2]
+        )
         return 0.15 + 0.85 * np.exp(-beyond_mm / 10)
 
     def _draw(self, voxels: Voxels, probability: NDArray[np.float64]) -> Sample:

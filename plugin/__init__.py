@@ -1,1 +1,57 @@
-"""Beam angle optimization for pyRadPlan."""
+"""Beam angle optimization for pyRadPlan. Research software, not for clinical use.
+
+Importing this package registers the steering generator `multistartBAO` and the planning problem
+`wishlist` with pyRadPlan. The public interface is `__all__`; every module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import pydantic.fields  # noqa: F401  (it fails with a circular import if PySide6 is loaded first)
+from wrapt import register_post_import_hook
+
+if TYPE_CHECKING:
+    from pyradplan_bao.adapters.patients.load import load_patient
+    from pyradplan_bao.api import plan_beams, select_beams
+    from pyradplan_bao.fmo.custom import CustomCriterion
+    from pyradplan_bao.fmo.errors import InfeasibleError
+    from pyradplan_bao.output import read_summary, save_result
+    from pyradplan_bao.result import Result
+    from pyradplan_bao.wishlist_specs import Wishlist, load_wishlist, save_wishlist
+
+__all__ = [
+    "CustomCriterion",
+    "InfeasibleError",
+    "Result",
+    "Wishlist",
+    "load_patient",
+    "load_wishlist",
+    "plan_beams",
+    "read_summary",
+    "save_result",
+    "save_wishlist",
+    "select_beams",
+]
+
+# The host takes seconds to import, which `--help` and the search's workers must not pay. So names
+# are imported on first use, and registration waits for whoever imports the host.
+_HOMES = {
+    "adapters.patients.load": ("load_patient",),
+    "api": ("plan_beams", "select_beams"),
+    "fmo.custom": ("CustomCriterion",),
+    "fmo.errors": ("InfeasibleError",),
+    "output": ("read_summary", "save_result"),
+    "result": ("Result",),
+    "wishlist_specs": ("Wishlist", "load_wishlist", "save_wishlist"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import pyradplan_bao
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -16,3 +18,12 @@ def public_data():
     if not folder.is_dir():
         pytest.skip(f"the public test data is not in {folder}")
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_result():
+    """A three-beam search on the small phantom. Do not change it."""
+    from phantoms import SMALL_WISHLIST, small_phantom, small_plan
+
+    ct, cst = small_phantom()
+    return pyradplan_bao.select_beams(ct, cst, small_plan(), SMALL_WISHLIST, 3, workers=1)

@@ -52,7 +52,9 @@ class Criterion:
         """Return the burden of a dose; for a tail, of the true dose at that volume."""
         if self.kind != "tail":
             own = replace(self, rows=np.arange(len(self.rows)))
-            return float(own.expression(cp.Constant(np.maximum(dose[self.rows], 1e-9)), dose).value)
+            return float(
+                own.expression(cp.Constant(np.maximum(dose[self.rows], 1e-9)), dose).value
+            )
         hot_first = np.argsort(-dose[self.rows], kind="stable")
         hot_share = self.parameter if self.sign > 0 else 1 - self.parameter
         last = np.searchsorted(np.cumsum(self.volumes[hot_first]), hot_share - 1e-9)

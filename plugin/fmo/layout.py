@@ -84,7 +84,9 @@ def build_layout(
     mean_uses = [use for use in regions if use[1] == "mean"]
 
     def union(uses: list[tuple[str, Purpose]]) -> Rows:
-        return np.unique(np.concatenate([np.zeros(0, np.int64), *(regions[u].voxels for u in uses)]))
+        return np.unique(
+            np.concatenate([np.zeros(0, np.int64), *(regions[u].voxels for u in uses)])
+        )
 
     own = union([use for use in regions if use not in mean_uses])
     voxels = np.concatenate([arrange(own), np.setdiff1d(union(mean_uses), own)])
@@ -93,7 +95,10 @@ def build_layout(
     for use, region in regions.items():
         positions = order[np.searchsorted(voxels, region.voxels, sorter=order)]
         by_position = np.argsort(positions)
-        placed[use] = positions[by_position], region.volumes_cc[by_position] / region.volumes_cc.sum()
+        placed[use] = (
+            positions[by_position],
+            region.volumes_cc[by_position] / region.volumes_cc.sum(),
+        )
     means = np.zeros((len(mean_uses), len(voxels)), np.float32)
     for i, use in enumerate(mean_uses):
         means[i, placed[use][0]] = placed[use][1]
@@ -124,7 +129,9 @@ def _term(
         criterion = Criterion(key, "custom", sign, rows, volumes, custom=row.expression)
     else:
         kind, parameter = _kind(row, volume_cc)
-        criterion = Criterion((*_use(row), kind, sign, parameter), kind, sign, rows, volumes, parameter)
+        criterion = Criterion(
+            (*_use(row), kind, sign, parameter), kind, sign, rows, volumes, parameter
+        )
     limit, goal, sufficient = (
         burden_of(row, getattr(row, field, None)) for field in ("limit", "goal", "sufficient")
     )

@@ -28,7 +28,9 @@ WORTHWHILE_GAIN = 0.003
 def check_solver(name: str) -> None:
     installed = ["newton", *(solver.lower() for solver in cp.installed_solvers())]
     if name.lower() not in installed:
-        raise WishlistError(f"No solver {name!r} is installed. Choose from {', '.join(installed)}.")
+        raise WishlistError(
+            f"No solver {name!r} is installed. Choose from {', '.join(installed)}."
+        )
 
 
 class Planner:

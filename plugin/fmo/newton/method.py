@@ -38,7 +38,9 @@ def solve_by_newton(problem: cp.Problem, good_enough: float = -np.inf) -> float:
     values[model.fluence.id] = np.maximum(unknowns[: operator.num_beamlets], 0)
     values[model.dose.id] = outputs[: operator.num_rows]
     attributes = {cp.settings.NUM_ITERS: solver.num_steps}
-    problem.unpack(Solution(cp.OPTIMAL, solver.objective, values, solver.multipliers(), attributes))
+    problem.unpack(
+        Solution(cp.OPTIMAL, solver.objective, values, solver.multipliers(), attributes)
+    )
     return float(problem.value)
 
 

@@ -103,7 +103,9 @@ def parse(problem: cp.Problem) -> Model:
     if objective.atom or objective.rows is not None:
         raise UnknownExpressionError("an objective that is not linear in scalar variables")
     cost = np.array([objective.scalars.get(dose.size + i, 0.0) for i in range(len(scalars))])
-    inequalities = {c.id: reader.inequality(c) for c in problem.constraints if c is not equalities[0]}
+    inequalities = {
+        c.id: reader.inequality(c) for c in problem.constraints if c is not equalities[0]
+    }
     return Model(matrix, fluence, dose, scalars, cost, float(objective.offset), inequalities)
 
 

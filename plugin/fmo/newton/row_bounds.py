@@ -90,4 +90,6 @@ class RowBounds(Block):
             scalar_part = np.zeros(system.size)
             scalar_part[system.operator.num_beamlets :] = self._coefficients[group]
             dose_part = system.lift(self.rows[member], (stiffness * self._scales)[member])
-            system.add_outer(1.0, 2 * dose_part + stiffness[member].sum() * scalar_part, scalar_part)
+            system.add_outer(
+                1.0, 2 * dose_part + stiffness[member].sum() * scalar_part, scalar_part
+            )

@@ -151,7 +151,9 @@ def backward(beams: BeamStack, slopes: Singles, features: Singles, gradient: Sin
     num_voxels, count = beams.cells.shape
     for voxel in range(num_voxels):
         if slopes[voxel] != 0:
-            scatter_add(beams.coefficients, beams.cells, features, voxel * count, count, slopes[voxel])
+            scatter_add(
+                beams.coefficients, beams.cells, features, voxel * count, count, slopes[voxel]
+            )
     for i in range(len(beams.means)):
         add_multiple(gradient, slopes[num_voxels + i], beams.means[i])
     position = 0

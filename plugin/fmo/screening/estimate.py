@@ -50,7 +50,19 @@ class Screener:
 
         def improve(table: ScoreTable, fluence: Singles, to_beat: float) -> Estimate:
             fluence = fluence.astype(np.float32)
-            steps = minimise(stacked, table, fluence, features, dose, history, MEMORY, WINDOW, TOLERANCE, math.log(to_beat), HOPE)
+            steps = minimise(
+                stacked,
+                table,
+                fluence,
+                features,
+                dose,
+                history,
+                MEMORY,
+                WINDOW,
+                TOLERANCE,
+                math.log(to_beat),
+                HOPE,
+            )
             return Estimate(math.exp(history[steps - 1]), fluence, steps)
 
         if start is None:

@@ -20,7 +20,11 @@ def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> lis
         for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
     )
     as_vectors = _VECTOR.as_pointer()
-    return [builder.bitcast(coefficients, as_vectors), cells, builder.bitcast(features, as_vectors)]
+    return [
+        builder.bitcast(coefficients, as_vectors),
+        cells,
+        builder.bitcast(features, as_vectors),
+    ]
 
 
 def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
@@ -28,7 +32,9 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
 
 
 @intrinsic
-def gather_dot(_: Any, coefficients: Any, cells: Any, features: Any, start: Any, count: Any) -> Any:
+def gather_dot(
+    _: Any, coefficients: Any, cells: Any, features: Any, start: Any, count: Any
+) -> Any:
     """Return the sum over i in range(start, start + count) of coefficients[i] @ features[cells[i]]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -67,4 +73,6 @@ def scatter_add(
             total = builder.fadd(builder.load(feature, align=4), product, flags=_FAST)
             builder.store(total, feature, align=4)
 
-    return types.void(coefficients, cells, features, types.intp, types.intp, types.float32), generate
+    return types.void(
+        coefficients, cells, features, types.intp, types.intp, types.float32
+    ), generate

@@ -28,7 +28,13 @@ def minimise(
     size = len(fluence)
     slopes, work = np.zeros(len(dose), np.float32), np.zeros(len(dose), np.float32)
     vectors = np.zeros((5, size), np.float32)
-    gradient, trial, trial_gradient, direction, free = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    gradient, trial, trial_gradient, direction, free = (
+        vectors[0],
+        vectors[1],
+        vectors[2],
+        vectors[3],
+        vectors[4],
+    )
     moves, turns = np.zeros((memory, size), np.float32), np.zeros((memory, size), np.float32)
     forward(beams, fluence, features, dose)
     value = smooth_score(table, dose, slopes, work) + 1e-9

@@ -65,7 +65,15 @@ def score_table(layout: Layout, pin_at: Floats | None = None) -> ScoreTable:
         np.array(terms, _TERM),
         np.concatenate([c.rows for c, _ in criteria.values()]).astype(np.uint32),
         np.concatenate([c.volumes for c, _ in criteria.values()]).astype(np.float32),
-        np.array([VOXEL_PENALTY / scale**3, SCALAR_PENALTY / scale**3, MAXIMUM_STIFFNESS / scale**2, TAIL_WIDTH_GY * scale, CORNER_GY * scale]),
+        np.array(
+            [
+                VOXEL_PENALTY / scale**3,
+                SCALAR_PENALTY / scale**3,
+                MAXIMUM_STIFFNESS / scale**2,
+                TAIL_WIDTH_GY * scale,
+                CORNER_GY * scale,
+            ]
+        ),
     )
 
 
@@ -75,7 +83,11 @@ def _role(term: Term, layout: Layout) -> tuple[int, float, float]:
         return LIMIT, term.limit, sufficient
     if term.goal is None:
         return NO_GOAL, layout.prescription_gy, sufficient
-    return LTCP if term.is_ltcp else RAISE if term.row.raises_dose else LOWER, term.goal, sufficient
+    return (
+        LTCP if term.is_ltcp else RAISE if term.row.raises_dose else LOWER,
+        term.goal,
+        sufficient,
+    )
 
 
 @njit(cache=True, nogil=True, fastmath=True)

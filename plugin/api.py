@@ -1,0 +1,106 @@
+"""The two entry points for scripts."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from pyRadPlan import CT, Plan, StructureSet
+from pyRadPlan.core import ProgressReporter
+
+from pyradplan_bao.adapters.patients.patient import Patient
+from pyradplan_bao.errors import OptionError
+from pyradplan_bao.pipeline.options import read_options
+from pyradplan_bao.pipeline.prepare import WishlistSource, from_host
+from pyradplan_bao.pipeline.selection import plan_given, select
+from pyradplan_bao.pipeline.session import Session
+from pyradplan_bao.pipeline.watch import Watch
+from pyradplan_bao.result import Result
+from pyradplan_bao.search import canonical
+
+
+def select_beams(
+    ct: CT,
+    cst: StructureSet,
+    pln: Plan,
+    wishlist: WishlistSource,
+    num_beams: int = 7,
+    *,
+    patient: Patient | None = None,
+    reporter: ProgressReporter | None = None,
+    **options: Any,
+) -> Result:
+    """Choose beam angles against a wish-list, and plan them on pyRadPlan's dose.
+
+    Parameters
+    ----------
+    ct, cst, pln
+        As for pyRadPlan. `pln` gives the machine, bixel width, isocentre and dose settings.
+        None of the three is changed.
+    wishlist
+        A shipped name, a file, a mapping or a `Wishlist`.
+    num_beams
+        The number of beams, fixed ones included.
+    patient
+        What `load_patient` returned with this ct and cst, for its position, its own beams and
+        its DICOM identity. Without it the patient is taken to be head first supine.
+    reporter
+        The pyRadPlan reporter to report through and to ask for a stop; by default a new one.
+    **options
+        `method`, `threshold`, `evaluate`, `noncoplanar`, `forbid`, `workers` and the others in
+        docs/scripts.md.
+
+    Raises
+    ------
+    ValueError
+        For bad input; the message names the cause.
+    InfeasibleError
+        If no beam set that was found can meet the hard constraints.
+    """
+    settings = read_options(options | {"num_beams": num_beams})
+    watch = Watch(reporter, patient.position if patient else "HFS")
+    with watch.progress_bar("Beam angles"):
+        watch.phase("Preparing the case", 0)
+        with Session(*from_host(ct, cst, pln, wishlist, patient), settings) as session:
+            return select(session, settings, watch)
+
+
+def plan_beams(
+    ct: CT,
+    cst: StructureSet,
+    pln: Plan,
+    wishlist: WishlistSource,
+    gantry_angles: Sequence[float],
+    couch_angles: Sequence[float] | None = None,
+    *,
+    patient: Patient | None = None,
+    reporter: ProgressReporter | None = None,
+    solver: str = "newton",
+    criteria: Sequence[Any] = (),
+) -> Result:
+    """Plan these machine angles against a wish-list. The rest is as for `select_beams`."""
+    beams = _beams(gantry_angles, couch_angles)
+    given = {"num_beams": len(beams), "solver": solver, "criteria": criteria, "workers": 1}
+    settings = read_options(given)
+    watch = Watch(reporter)
+    with watch.progress_bar("Wish-list plan"):
+        watch.phase("Preparing the case", 0)
+        with Session(*from_host(ct, cst, pln, wishlist, patient), settings) as session:
+            return plan_given(session, beams, settings, watch)
+
+
+def _beams(gantry: Sequence[float], couch: Sequence[float] | None) -> list[tuple[float, float]]:
+    couch = [0.0] * len(gantry) if couch is None else couch
+    if len(gantry) == 0 or len(couch) != len(gantry):
+        raise OptionError(
+            f"There are {len(gantry)} gantry angles and {len(couch)} couch angles. "
+            "A plan needs at least one beam, and one of each for every beam."
+        )
+    beams = [(float(g), float(c)) for g, c in zip(gantry, couch, strict=True)]
+    seen = set()
+    for beam in beams:
+        if not all(map(math.isfinite, beam)):
+            raise OptionError(f"Angles must be finite, not gantry {beam[0]}, couch {beam[1]}.")
+        if canonical(beam) in seen:
+            raise OptionError(f"The beam at gantry {beam[0]:g}, couch {beam[1]:g} is there twice.")
+        seen.add(canonical(beam))
+    return beams

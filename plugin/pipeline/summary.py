@@ -1,0 +1,121 @@
+"""Putting a run's facts into its result."""
+
+import math
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from pyradplan_bao.adapters.patients.patient import Position
+from pyradplan_bao.adapters.position import to_machine
+from pyradplan_bao.pipeline.directions import blocked_directions, zone_records
+from pyradplan_bao.pipeline.finalists import Finalist
+from pyradplan_bao.pipeline.options import Options
+from pyradplan_bao.pipeline.session import Session
+from pyradplan_bao.pipeline.watch import Watch
+from pyradplan_bao.records import (
+    EvaluationCounts,
+    FinalistRecord,
+    ProgressRecord,
+    SearchRecord,
+    Summary,
+)
+from pyradplan_bao.result import Result, VerifiedPlan
+from pyradplan_bao.search import Rules, SearchResult
+
+HOT_SPOT_FACTOR = 1.25
+_PACKAGES = ("pyradplan-bao", "pyRadPlan", "numpy", "scipy", "numba", "cvxpy", "clarabel")
+_EARLY_ENDS = {
+    "stopped": "The search was stopped early: this is the best plan so far.",
+    "time_limit": "The search ran out of time: this is the best plan so far.",
+}
+
+
+def assemble(
+    session: Session,
+    watch: Watch,
+    settings: dict[str, Any],
+    evaluations: EvaluationCounts,
+    plan: VerifiedPlan,
+    notes: list[str],
+    equispaced: VerifiedPlan | None = None,
+    clinic: VerifiedPlan | None = None,
+    search: SearchRecord | None = None,
+) -> Result:
+    case, patient = session.case, session.patient
+    warnings = [*session.notes, *notes]
+    if search and search.status in _EARLY_ENDS:
+        warnings.insert(0, _EARLY_ENDS[search.status])
+    hottest_gy, asked_gy = plan.dose_gy.max(), session.bench.full.prescription_gy
+    if hottest_gy > HOT_SPOT_FACTOR * asked_gy:
+        warnings.append(
+            f"The plan reaches {hottest_gy:.1f} Gy, though no row asks for over {asked_gy:.0f} Gy. "
+            "A max constraint on BODY would prevent that."
+        )
+    dose_settings = {k: v for k, v in case.pln.prop_dose_calc.items() if k != "dose_grid"}
+    summary = Summary(
+        case=patient.name,
+        patient_position=patient.position,
+        seconds=round(watch.seconds, 1),
+        evaluations=evaluations,
+        plan=plan.record,
+        equispaced=equispaced.record if equispaced else None,
+        clinic=clinic.record if clinic else None,
+        search=search,
+        wishlist=case.wishlist.to_dict(),
+        settings=settings
+        | {
+            "machine": case.pln.machine if isinstance(case.pln.machine, str) else "custom",
+            "energy_mv": case.pln.prop_stf["energy"],
+            "dose_settings": {name: str(value) for name, value in dose_settings.items()},
+        },
+        versions={name: version(name) for name in _PACKAGES}
+        | {"python": platform.python_version()},
+        warnings=warnings,
+    )
+    return Result(summary, plan, equispaced, clinic, patient, case)
+
+
+def count_evaluations(
+    found: SearchResult, finalists: list[Finalist], options: Options
+) -> EvaluationCounts:
+    """Count as if nothing had come from a journal or another search."""
+    counts = {
+        "screening": sum(finalist.bound is not None for finalist in finalists),
+        "wishlist": sum(finalist.score is not None for finalist in finalists),
+        "custom": 0,
+    }
+    kind = "screening" if options.evaluate == "screened" else options.described()["evaluate"]
+    counts[kind] += found.evaluations
+    return EvaluationCounts(**counts)
+
+
+def search_record(
+    found: SearchResult,
+    finalists: list[Finalist],
+    rules: Rules,
+    position: Position,
+    options: Options,
+) -> SearchRecord:
+    def finite(value: float | None) -> float | None:
+        return None if value is None or math.isinf(value) else value
+
+    return SearchRecord(
+        status=found.status,
+        progress=[
+            ProgressRecord(evaluations=evaluations, region=region, value=value)
+            for evaluations, region, value in found.history
+            if value < math.inf
+        ],
+        finalists=[
+            FinalistRecord(
+                gantry_angles=[to_machine(beam, position)[0] for beam in finalist.beams],
+                couch_angles=[to_machine(beam, position)[1] for beam in finalist.beams],
+                search_value=finite(finalist.search_value),
+                bound=finite(finalist.bound),
+                score=finite(finalist.score),
+            )
+            for finalist in finalists
+        ],
+        zones=zone_records(rules, options),
+        blocked=blocked_directions(rules, position, options),
+    )

@@ -1,0 +1,133 @@
+"""What each worker holds, and the tasks that it runs. Nothing here loads the host.
+
+Every task is a function of its arguments alone, whatever the caches hold, so no answer depends on
+which worker gave it.
+"""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from pydantic import BaseModel, ConfigDict
+from scipy.sparse import csr_array
+
+from pyradplan_bao.adapters.dose import BeamCache, DoseSource
+from pyradplan_bao.fmo.arrays import Floats
+from pyradplan_bao.fmo.errors import Conflict, InfeasibleError
+from pyradplan_bao.fmo.layout import Layout
+from pyradplan_bao.fmo.planner import Planner
+from pyradplan_bao.fmo.score import score, screening_bound
+from pyradplan_bao.fmo.screening.compressed import CompressedBeam, compress
+from pyradplan_bao.fmo.screening.estimate import Estimate, Screener
+from pyradplan_bao.fmo.two_phase import two_phase
+from pyradplan_bao.pipeline.warm_start import carry_fluence, pack_fluence
+from pyradplan_bao.search import Beam, BeamSet, Evaluation, Request
+
+
+class Judgement(BaseModel):
+    """The wish-list's plan for one beam set, on every voxel."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+
+    score: float  # inf if infeasible
+    fluence: list[float] = []
+    burdens: list[float] = []  # of the layout's terms
+    conflicts: tuple[Conflict, ...] = ()
+    handovers: list[str] = []
+
+
+@dataclass(frozen=True)
+class _SampledBeam:
+    compressed: CompressedBeam
+    beamlets_mm: Floats
+
+
+@dataclass
+class Workbench:
+    source: DoseSource
+    sampled: Layout
+    full: Layout
+    solver: str
+    cache_bytes: int
+    black_box: Callable[..., float] | None = None
+
+    @cached_property
+    def _beams(self) -> BeamCache[_SampledBeam]:
+        def compute(beam: Beam) -> _SampledBeam:
+            block = self.source.block(beam, self.sampled.voxels)
+            return _SampledBeam(compress(self.sampled, block.matrix), block.beamlets_mm)
+
+        return BeamCache(compute, self.cache_bytes, lambda beam: beam.compressed.nbytes)
+
+    @cached_property
+    def _screener(self) -> Screener:
+        return Screener(self.sampled)
+
+    def estimate(self, request: Request) -> Estimate:
+        start = None
+        if request.warm is not None:
+            start = carry_fluence(
+                request.warm, request.beams, lambda b: self._beams[b].beamlets_mm
+            )
+        compressed = [self._beams[beam].compressed for beam in request.beams]
+        return self._screener.estimate(compressed, start, request.incumbent)
+
+    def matrix(self, layout: Layout, beams: BeamSet) -> csr_array:
+        return layout.matrix(self.source.block(beam, layout.voxels).matrix for beam in beams)
+
+    def planner(self, layout: Layout, beams: BeamSet) -> Planner:
+        """Start from the estimate's fluence: it knows which beamlets stay closed."""
+        start = self.estimate(Request(beams)).fluence.astype(float)
+        return Planner(layout, self.matrix(layout, beams), self.solver, start)
+
+
+def screen(bench: Workbench, request: Request) -> Evaluation:
+    estimate = bench.estimate(request)
+    return Evaluation(estimate.value, pack_fluence(request.beams, estimate.fluence))
+
+
+def wishlist_on_sample(bench: Workbench, request: Request) -> Evaluation:
+    return Evaluation(judgement_of(bench.planner(bench.sampled, request.beams)).score)
+
+
+def ask_black_box(bench: Workbench, request: Request) -> Evaluation:
+    assert bench.black_box is not None
+    gantry, couch = (list(angles) for angles in zip(*request.beams, strict=True))
+    if takes_couch(bench.black_box):
+        return Evaluation(bench.black_box(gantry, couch))
+    return Evaluation(bench.black_box(gantry))
+
+
+def bound(bench: Workbench, request: Request) -> Evaluation:
+    try:
+        return Evaluation(screening_bound(bench.planner(bench.full, request.beams)))
+    except InfeasibleError:
+        return Evaluation(math.inf)
+
+
+def judge(bench: Workbench, beams: BeamSet) -> Judgement:
+    return judgement_of(bench.planner(bench.full, beams))
+
+
+def judgement_of(planner: Planner) -> Judgement:
+    try:
+        two_phase(planner)
+    except InfeasibleError as error:
+        return Judgement(score=math.inf, conflicts=error.conflicts)
+    return Judgement(
+        score=score(planner.layout, planner.dose),
+        fluence=planner.fluence.tolist(),
+        burdens=[term.criterion.burden(planner.dose) for term in planner.layout.terms],
+        handovers=list(dict.fromkeys(planner.handovers)),
+    )
+
+
+def takes_couch(black_box: Callable[..., float]) -> bool:
+    """Say whether the function is f(gantry_angles, couch_angles) and not f(gantry_angles)."""
+    parameters = inspect.signature(black_box).parameters.values()
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return len(positional) > 1 and (
+        positional[1].default is inspect.Parameter.empty or "couch" in positional[1].name
+    )
