@@ -1,1 +1,1 @@
-"""Studies: cases x methods x beam counts x thresholds."""
+"""Studies: cases x methods x beam counts x thresholds. See docs/studies.md."""

@@ -1,0 +1,84 @@
+"""What a study stores. Users keep these files: fields may be added, never changed."""
+
+import hashlib
+import re
+from typing import Literal
+
+from pyradplan_bao.records import NOTICE, Record
+
+Method = Literal["equispaced", "rotated", "iterative", "multistart", "noncoplanar"]
+Status = Literal["ok", "time_limit", "infeasible", "failed", "stale", "pending"]
+
+
+class StudyError(ValueError):
+    """A study file, or a study's folder, cannot be used as it is."""
+
+
+class Run(Record):
+    """One cell of the study's grid. What does not apply to the method is None."""
+
+    case: str
+    method: Method
+    beams: int
+    seed: int
+    threshold: float | Literal["all"] | None = None
+    grid_deg: float | None = None
+    rotations: int | None = None
+    evaluate: Literal["screened", "wishlist"] | None = None
+
+    @property
+    def variant(self) -> str:
+        """The method and its settings, for people."""
+        words = [self.method, *self._settings("p = {}", "{}°", "×{}")]  # noqa: RUF001
+        return " ".join(words) + (" (wish-list)" if self.evaluate == "wishlist" else "")
+
+    @property
+    def label(self) -> str:
+        return f"{self.case}, {self.beams} beams, {self.variant}, seed {self.seed}"
+
+    @property
+    def folder(self) -> str:
+        """Where the run is stored, below the study's folder."""
+        # The digest keeps apart names that differ only in case or in characters left out here.
+        stem = re.sub(r"[^a-z0-9_]+", "-", self.case.lower()).strip("-")[:40] or "case"
+        digest = hashlib.sha256(ascii(self.case).encode()).hexdigest()[:8]
+        settings = self._settings("p{}", "{}deg", "x{}")
+        words = (f"{self.beams}beams", self.method, *settings, self.evaluate, f"seed{self.seed}")
+        return f"runs/{stem}-{digest}/{'-'.join(filter(None, words))}"
+
+    def _settings(self, *forms: str) -> list[str]:
+        values = (self.threshold, self.grid_deg, self.rotations)
+        pairs = zip(forms, values, strict=True)
+        return [form.format(str(v).removesuffix(".0")) for form, v in pairs if v is not None]
+
+
+class Entry(Record):
+    """A run, and how it stands."""
+
+    run: Run
+    status: Status = "pending"
+    cause: str = ""
+    traceback: str | None = None  # of an error that is not one of ours, for a bug report
+
+    @property
+    def has_plan(self) -> bool:
+        return self.status in ("ok", "time_limit")
+
+
+class Index(Record):
+    """study.json: the runs that make up the study. Other stored runs are no part of it."""
+
+    format: Literal[1] = 1
+    notice: str = NOTICE
+    name: str
+    entries: list[Entry]
+
+
+class Receipt(Record):
+    """run.json, beside a run's result.json."""
+
+    format: Literal[1] = 1
+    run: Run
+    inputs_sha256: str
+    status: Literal["ok", "time_limit"]
+    shared_evaluations: int  # of those counted, how many the journal already held

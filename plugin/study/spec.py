@@ -1,0 +1,249 @@
+"""The study file. Users store these: fields may be added, never changed."""
+
+import math
+import os
+from itertools import product
+from pathlib import Path, PurePath
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from pyradplan_bao.adapters.limits import MAX_BEAMS
+from pyradplan_bao.adapters.patients.load import BUILT_IN_CASES
+from pyradplan_bao.adapters.plan_settings import _BIXEL_WIDTHS_MM, _DOSE_GRIDS_MM
+from pyradplan_bao.fmo.planner import check_solver
+from pyradplan_bao.pipeline.options import Options, read_options
+from pyradplan_bao.search import load_zones, parse_sector
+from pyradplan_bao.study.records import Method, Run, StudyError
+from pyradplan_bao.wishlist_specs import load_wishlist
+from pyradplan_bao.wishlist_specs.decoding import decode
+from pyradplan_bao.wishlist_specs.errors import Location, WishlistError, choices, shown
+from pyradplan_bao.wishlist_specs.files import shipped_wishlists
+from pyradplan_bao.wishlist_specs.limits import MAX_FILE_BYTES, MAX_NAME_LENGTH
+from pyradplan_bao.wishlist_specs.yaml_format import read_yaml
+
+MAX_RUNS = 20_000
+MAX_ROTATIONS = 360
+
+# Options that a study sets for each run, and where a study takes them from.
+_SET_ELSEWHERE = {
+    "num_beams": "use the study's beams",
+    "method": "use the study's methods",
+    "noncoplanar": "use the study's methods",
+    "threshold": "use the study's thresholds",
+    "grid_deg": "use the study's grids",
+    "evaluate": "use the study's evaluate",
+    "seed": "use the study's seeds",
+    "workers": "give it with the command",
+    "scheduler": "give it with the command",
+    "journal": "a study keeps its own",
+    "criteria": "they are for scripts",
+}
+
+
+def _beside_the_file(text: str, info: ValidationInfo) -> str:
+    return str((info.context or {})["folder"] / os.path.expanduser(text))
+
+
+def _case_source(text: str, info: ValidationInfo) -> str:
+    return text.lower() if text.lower() in BUILT_IN_CASES else _beside_the_file(text, info)
+
+
+def _wishlist_source(text: str, info: ValidationInfo) -> str:
+    return text if text.lower() in shipped_wishlists() else _beside_the_file(text, info)
+
+
+def _threshold(value: object) -> float | str:
+    if value == "all":
+        return "all"
+    try:
+        if 0 <= (number := float(str(value))) < math.inf:
+            return abs(number)  # -0 is 0
+    except ValueError:
+        pass
+    raise ValueError(f"a threshold is a number from 0 up, or all, not {shown(value)}")
+
+
+_Item = TypeVar("_Item")
+_Several = Annotated[
+    list[_Item],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    AfterValidator(lambda values: list(dict.fromkeys(values))),
+]
+_Text = Annotated[str, Field(min_length=1)]
+_Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
+_WishlistSource = Annotated[_Text, AfterValidator(_wishlist_source)]
+_Threshold = Annotated[float | Literal["all"], BeforeValidator(_threshold)]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class CaseSpec(_Model):
+    case: Annotated[_Text, AfterValidator(_case_source)]
+    name: _Name
+    wishlist: _WishlistSource | None = None
+    rtstruct: Annotated[_Text, AfterValidator(_beside_the_file)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_after_the_path(cls, given: Any) -> Any:
+        given = given if isinstance(given, dict) else {"case": given}
+        source = str(given.get("case"))
+        return {"name": PurePath(source).name.removesuffix(".mat") or source} | given
+
+
+class StudySpec(_Model):
+    """See docs/studies.md for what each field means."""
+
+    format: Literal["1"] = "1"
+    name: _Name
+    cases: _Several[CaseSpec] = Field(min_length=1)
+    wishlist: _WishlistSource | None = None
+    methods: _Several[Literal["multistart", "iterative", "noncoplanar"]] = ["multistart"]
+    beams: _Several[Annotated[int, Field(ge=1, le=MAX_BEAMS)]] = Field([7], min_length=1)
+    thresholds: _Several[_Threshold] = Field([0.1], min_length=1)
+    grids: _Several[Annotated[float, Field(ge=0.1, le=120)]] = Field([5.0], min_length=1)
+    evaluate: _Several[Literal["screened", "wishlist"]] = Field(["screened"], min_length=1)
+    seeds: _Several[Annotated[int, Field(ge=0, lt=2**32)]] = Field([0], min_length=1)
+    rotations: int = Field(0, ge=0, le=MAX_ROTATIONS)
+    first_seed_only: _Several[Literal["multistart", "iterative", "noncoplanar", "rotated"]] = []
+    bixel_width: float = Field(10.0, ge=_BIXEL_WIDTHS_MM[0], le=_BIXEL_WIDTHS_MM[1])
+    dose_grid: float = Field(5.0, ge=_DOSE_GRIDS_MM[0], le=_DOSE_GRIDS_MM[1])
+    reports: bool = False
+    options: dict[str, Any] = {}  # checked as `Options`; read them through `options_for`
+
+    @field_validator("cases")
+    @classmethod
+    def _names_differ(cls, cases: list[CaseSpec]) -> list[CaseSpec]:
+        names = [case.name for case in cases]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two cases are called {shown(twice[0])}: give each its own name")
+        return cases
+
+    @field_validator("wishlist")
+    @classmethod
+    def _wishlist_opens(cls, source: str | None) -> str | None:
+        if source is not None:
+            load_wishlist(source)
+        return source
+
+    @field_validator("options")
+    @classmethod
+    def _options_are_usable(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        for name in given:
+            if name in _SET_ELSEWHERE:
+                raise ValueError(f"{name} cannot be set here: {_SET_ELSEWHERE[name]}")
+        if isinstance(zones := given.get("forbid_zones"), str):
+            given = given | {"forbid_zones": _beside_the_file(zones, info)}
+        options = read_options(given)
+        check_solver(options.solver)
+        for sector in options.forbid:
+            parse_sector(sector)
+        if options.forbid_zones:
+            load_zones(options.forbid_zones)
+        return given
+
+    @model_validator(mode="after")
+    def _check_the_whole(self) -> Self:
+        if (fixed := len(read_options(self.options).fixed_beams)) > min(self.beams):
+            raise ValueError(f"options fix {fixed} beams, but beams has {min(self.beams)}")
+        each = 2 + len(self.evaluate) * (2 * len(self.thresholds) + len(self.grids))
+        repeats = len(self.cases) * len(self.beams) * len(self.seeds)
+        # The first test spares listing the runs of an absurd file.
+        if each * repeats > 10 * MAX_RUNS or len(self.runs()) > MAX_RUNS:
+            raise ValueError(f"the study has more runs than the limit of {MAX_RUNS:,}")
+        return self
+
+    def runs(self) -> list[Run]:
+        """Return every run, in the order of work: by case, then by seed."""
+        methods: list[Method] = ["equispaced", *self.methods]
+        if self.rotations:
+            methods.append("rotated")
+        return [
+            Run(case=case.name, method=method, beams=beams, seed=seed, **settings)
+            for case, seed, beams, method in product(self.cases, self.seeds, self.beams, methods)
+            if seed == self.seeds[0] or method not in self.first_seed_only
+            for settings in self._settings(method)
+        ]
+
+    def _settings(self, method: Method) -> list[dict[str, Any]]:
+        if method in ("equispaced", "rotated"):
+            return [{"rotations": self.rotations} if method == "rotated" else {}]
+        if method == "iterative":
+            return [{"evaluate": e, "grid_deg": g} for e, g in product(self.evaluate, self.grids)]
+        return [
+            {"evaluate": e, "threshold": p} for e, p in product(self.evaluate, self.thresholds)
+        ]
+
+    def options_for(self, run: Run) -> Options:
+        given = self.options | run.model_dump(
+            include={"seed", "threshold", "grid_deg", "evaluate"}, exclude_none=True
+        )
+        if run.evaluate is None:  # no search, so its options must not make the run look stale
+            given = {k: given[k] for k in given.keys() - {"poll", "finalists", "time_limit_s"}}
+        method = "iterative" if run.method == "iterative" else "multistart"
+        noncoplanar = run.method == "noncoplanar"
+        return read_options(
+            given | {"num_beams": run.beams, "method": method, "noncoplanar": noncoplanar}
+        )
+
+
+def read_study(path: str | os.PathLike[str]) -> StudySpec:
+    """Read and check a study file. The cases are not opened.
+
+    Raises
+    ------
+    StudyError
+        With the file, line and field at fault.
+    """
+    path = Path(os.path.expanduser(path))
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+        if len(content) > MAX_FILE_BYTES:
+            raise StudyError(f"{path}: larger than the limit of {MAX_FILE_BYTES:,} bytes.")
+        source = read_yaml(decode(content))
+    except OSError as error:
+        raise StudyError(f"Cannot read {path}: {error.strerror}.") from None
+    except WishlistError as error:
+        raise StudyError(f"{path}: {str(error).replace('wish-list', 'study file')}.") from None
+    if not isinstance(source.data, dict):
+        raise StudyError(f"{path}: a study file has fields such as `cases: [tg119]`.")
+    if (number := source.data.get("format", "1")) != "1":
+        raise StudyError(
+            f"{path}: format: this pyradplan-bao reads format 1, not {shown(number)}."
+        )
+    given = {name: value for name, value in source.data.items() if value is not None}
+    try:
+        return StudySpec.model_validate(
+            {"name": path.stem} | given, context={"folder": path.absolute().parent}
+        )
+    except ValidationError as error:
+        raise StudyError(f"{path}: {_describe(error, source.places)}.") from None
+
+
+def _describe(error: ValidationError, places: dict[Location, str]) -> str:
+    # A misspelt field explains a missing one.
+    first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    location, message = first["loc"], first["msg"].removeprefix("Value error, ").rstrip(".")
+    if first["type"] == "extra_forbidden":
+        known = (CaseSpec if len(location) > 1 else StudySpec).model_fields
+        message = f"there is no such field; {choices(str(location[-1]), known)}"
+    elif first["type"] not in ("value_error", "missing", "too_short"):
+        message += f", not {shown(first['input'])}"
+    starts = (location[:length] for length in range(len(location), 0, -1))
+    line = [places[start] for start in starts if start in places][:1]
+    field = [f"item {part + 1}" if isinstance(part, int) else part for part in location]
+    return f"{', '.join(line + field)}: {message}" if location else message

@@ -1,0 +1,102 @@
+"""A study's folder: study.json, and under runs/ a folder for each finished run."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+import filelock
+import numpy as np
+from pydantic import ValidationError
+
+from pyradplan_bao.adapters.export.output import replacing
+from pyradplan_bao.output import save_result
+from pyradplan_bao.report.tables import dvh_csv, structures_csv
+from pyradplan_bao.result import Result
+from pyradplan_bao.study.records import Index, Receipt, Run, StudyError
+
+INDEX, PAGE, STUDY_CSV, ROWS_CSV = "study.json", "study.html", "study.csv", "rows.csv"
+_RECEIPT = "run.json"
+_STAGE = ".saving"
+
+_Stored = TypeVar("_Stored", Index, Receipt)
+
+
+@contextmanager
+def claim(out: Path, name: str, overwrite: bool) -> Iterator[None]:
+    """Keep other studies out of the folder, and refuse one whose files are another's."""
+    with ExitStack() as stack:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(out / ".study.lock", timeout=0))
+        except filelock.Timeout:
+            raise StudyError(f"Another study is running in {out}.") from None
+        except OSError as error:
+            raise StudyError(f"Cannot write to {out}: {error.strerror}.") from error
+        if not overwrite and (held := _foreign_content(out, name)):
+            raise StudyError(
+                f"{out} already holds {held}. Choose another folder, or replace that with "
+                "--overwrite (in a script, overwrite=True)."
+            )
+        yield
+
+
+def _foreign_content(out: Path, name: str) -> str:
+    if (out / INDEX).exists():
+        earlier = read_index(out).name
+        return "" if earlier == name else f"the study {earlier!r}"
+    return ", ".join(file for file in (PAGE, STUDY_CSV, ROWS_CSV) if os.path.lexists(out / file))
+
+
+def read_index(out: Path) -> Index:
+    return _read(out / INDEX, Index)
+
+
+def write_index(out: Path, index: Index) -> None:
+    write_text(out / INDEX, index.model_dump_json(indent=1, exclude_none=True) + "\n")
+
+
+def read_receipt(out: Path, run: Run) -> Receipt:
+    return _read(out / run.folder / _RECEIPT, Receipt)
+
+
+def save_run(out: Path, receipt: Receipt, result: Result, report: bool) -> None:
+    """Store a run in one step, in place of whatever has its folder."""
+    shutil.rmtree(out / _STAGE, ignore_errors=True)  # what a kill left
+    stage, folder = out / _STAGE / "new", out / receipt.run.folder
+    stage.mkdir(parents=True)
+    if report:
+        save_result(result, stage)
+    else:
+        write_text(stage / "result.json", result.summary.model_dump_json(indent=2) + "\n")
+        write_text(stage / "dvh.csv", dvh_csv(result))
+        write_text(stage / "structures.csv", structures_csv(result))
+        np.save(stage / "weights.npy", result.plan.weights)
+    write_text(stage / _RECEIPT, receipt.model_dump_json(indent=2) + "\n")
+    for path in stage.iterdir():
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    if os.path.lexists(folder):
+        folder.rename(out / _STAGE / "old")
+    stage.rename(folder)
+    shutil.rmtree(out / _STAGE, ignore_errors=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    # Without a byte order mark, Excel misreads accents.
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode("utf-8-sig" if path.suffix == ".csv" else "utf-8"))
+
+
+def _read(path: Path, model: type[_Stored]) -> _Stored:
+    try:
+        return model.model_validate_json(path.read_bytes())
+    except OSError as error:
+        raise StudyError(f"Cannot read {path}: {error.strerror}.") from error
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = ": ".join([*map(str, first["loc"]), first["msg"]])
+        raise StudyError(f"{path} is damaged, or in a newer format: {problem}.") from None
