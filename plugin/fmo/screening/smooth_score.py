@@ -196,6 +196,8 @@ def _maximum(values: Singles, stiffness: float) -> float:
             excess = max(values[i] - bound, np.float32(0))
             squares += excess * excess
             excesses += excess
+        if excesses == 0:  # a wild trial step: single precision cannot resolve the threshold
+            break
         root = math.sqrt(squares)
         step = (root - 1 / math.sqrt(stiffness)) * root / excesses
         threshold += step
