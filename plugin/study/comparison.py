@@ -29,6 +29,10 @@ class Finished:
         return counts.screening + counts.wishlist
 
     @property
+    def seconds(self) -> float:
+        return self.summary.seconds
+
+    @property
     def equispaced(self) -> PlanRecord | None:
         return self.summary.plan if self.run.method == "equispaced" else self.summary.equispaced
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pyradplan_bao.study import store
 from pyradplan_bao.study.comparison import read_finished
+from pyradplan_bao.study.page import render_study
 from pyradplan_bao.study.tables import rows_csv, study_csv
 
 
@@ -15,4 +16,5 @@ def write_outputs(out: str | os.PathLike[str]) -> Path:
     finished = read_finished(out, index)
     store.write_text(out / store.STUDY_CSV, study_csv(index.entries, finished))
     store.write_text(out / store.ROWS_CSV, rows_csv(finished))
+    store.write_text(out / store.PAGE, render_study(out, index, finished))
     return out / store.PAGE

@@ -29,7 +29,7 @@ class Run(Record):
     @property
     def variant(self) -> str:
         """The method and its settings, for people."""
-        words = [self.method, *self._settings("p = {}", "{}°", "×{}")]  # noqa: RUF001
+        words = [self.method, *self._settings("p={}", "{}°", "×{}")]  # noqa: RUF001
         return " ".join(words) + (" (wish-list)" if self.evaluate == "wishlist" else "")
 
     @property
