@@ -15,19 +15,28 @@ if TYPE_CHECKING:
     from pyradplan_bao.api import plan_beams, select_beams
     from pyradplan_bao.fmo.custom import CustomCriterion
     from pyradplan_bao.fmo.errors import InfeasibleError
+    from pyradplan_bao.gui.launch import add_plugin_menu
     from pyradplan_bao.output import read_summary, save_result
     from pyradplan_bao.result import Result
+    from pyradplan_bao.toolkit.black_box import HostObjective
+    from pyradplan_bao.toolkit.drafting import draft_from_objectives
+    from pyradplan_bao.toolkit.results import plan_for, result_for
     from pyradplan_bao.wishlist_specs import Wishlist, load_wishlist, save_wishlist
 
 __all__ = [
     "CustomCriterion",
+    "HostObjective",
     "InfeasibleError",
     "Result",
     "Wishlist",
+    "add_plugin_menu",
+    "draft_from_objectives",
     "load_patient",
     "load_wishlist",
     "plan_beams",
+    "plan_for",
     "read_summary",
+    "result_for",
     "save_result",
     "save_wishlist",
     "select_beams",
@@ -40,8 +49,12 @@ _HOMES = {
     "api": ("plan_beams", "select_beams"),
     "fmo.custom": ("CustomCriterion",),
     "fmo.errors": ("InfeasibleError",),
+    "gui.launch": ("add_plugin_menu",),
     "output": ("read_summary", "save_result"),
     "result": ("Result",),
+    "toolkit.black_box": ("HostObjective",),
+    "toolkit.drafting": ("draft_from_objectives",),
+    "toolkit.results": ("plan_for", "result_for"),
     "wishlist_specs": ("Wishlist", "load_wishlist", "save_wishlist"),
 }
 
@@ -55,3 +68,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
+
+
+def _register(_host: object) -> None:
+    # Each module registers itself at its end, as it may be the one that is importing the host.
+    import_module(f"{__name__}.toolkit.generator")
+    import_module(f"{__name__}.toolkit.problem")
+
+
+register_post_import_hook(_register, "pyRadPlan")

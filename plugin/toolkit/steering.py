@@ -1,0 +1,25 @@
+"""The generator's work: a search, and the steering information of its winner."""
+
+from pyRadPlan import CT, Plan, SteeringInformation, StructureSet
+from pyRadPlan.core import ProgressReporter
+
+from pyradplan_bao.adapters.host import host_stf
+from pyradplan_bao.api import select_beams
+from pyradplan_bao.toolkit.black_box import HostObjective
+from pyradplan_bao.toolkit.notices import body_notes, given_or_drafted, warn
+from pyradplan_bao.toolkit.results import remember
+from pyradplan_bao.toolkit.settings import Settings
+
+
+def steer(
+    ct: CT, cst: StructureSet, pln: Plan, settings: Settings, reporter: ProgressReporter
+) -> SteeringInformation:
+    wishlist = given_or_drafted(settings.wishlist, cst)
+    options = dict(settings.options)
+    if settings.host_black_box:
+        options["evaluate"] = HostObjective(ct, cst, pln, wishlist)
+    result = select_beams(ct, cst, pln, wishlist, reporter=reporter, **options)
+    warn([*result.summary.warnings, *body_notes(result.case)])
+    stf = host_stf(result.case, result.plan.beams)
+    remember(stf, result)
+    return stf
