@@ -53,7 +53,7 @@ def chart(x_label: str, y_label: str, size_in: tuple[float, float]) -> tuple[Fig
     """Return gridded axes. Their margins are fixed, as a layout engine would draw twice."""
     width, height = size_in
     figure = Figure(size_in, facecolor="white")
-    box = (0.7 / width, 0.5 / height, 1 - 0.88 / width, 1 - 0.6 / height)
+    box = (0.8 / width, 0.5 / height, 1 - 0.98 / width, 1 - 0.6 / height)
     axes = figure.add_axes(box, facecolor="white", axisbelow=True)
     axes.set_xlabel(x_label, color=INK, fontsize=10)
     axes.set_ylabel(y_label, color=INK, fontsize=10)
@@ -72,10 +72,13 @@ def canvas(size_in: tuple[float, float], colour: str = "white") -> tuple[Figure,
 
 
 def number_beams(axes: Axes, points: Points, colour: str, merge_within: float) -> None:
-    """Write each beam's number at its point; those that would cover each other share a label."""
+    """Write each beam's number at its point; those that would cover each other share a label.
+
+    A beam whose point is NaN is left out.
+    """
     groups: list[list[int]] = []
-    for index, point in enumerate(points):
-        near = [g for g in groups if np.linalg.norm(points[g[0]] - point) < merge_within]
+    for index in np.flatnonzero(np.isfinite(points[:, 0])).tolist():
+        near = [g for g in groups if np.linalg.norm(points[g[0]] - points[index]) < merge_within]
         if near:
             near[0].append(index)
         else:
@@ -84,7 +87,7 @@ def number_beams(axes: Axes, points: Points, colour: str, merge_within: float) -
         x, y = points[group].mean(axis=0)
         shape = "circle,pad=0.22" if len(group) == 1 else "round,pad=0.22,rounding_size=0.6"
         box = {"boxstyle": shape, "facecolor": colour, "edgecolor": "white", "linewidth": 0.8}
-        label = ",".join(str(index + 1) for index in group)
+        label = "\n".join(str(index + 1) for index in group)
         write(axes, (x, y), label, "white", size=8.5).set(bbox=box, zorder=10)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pyradplan_bao.report.drawing import data_uri
 from pyradplan_bao.result import VerifiedPlan
 
-_COLOURS = colormaps["magma"]
+_COLOURS = colormaps["magma"].with_extremes(over="#00e676")
 SCALE_COLOURS = [to_hex(_COLOURS(share)) for share in np.linspace(0, 1, 9)]
 
 
@@ -22,14 +22,16 @@ class FluenceMaps:
 
     pictures: list[str]
     shares_percent: list[float]  # each beam's part of the summed weights
+    top_weight: float  # the end of the colour scale
     max_weight: float
+    spikes: int  # beamlets beyond the scale
     size_mm: tuple[float, float]
     axis_percent: tuple[float, float]  # the central axis, from the left and from the top
 
 
 def fluence_maps(plan: VerifiedPlan) -> FluenceMaps:
     grids, (column, row) = fluence_grids(plan)
-    top, total = float(plan.weights.max()), float(plan.weights.sum())
+    top, total = _top_of_scale(plan.weights), float(plan.weights.sum())
     pictures = []
     for grid in grids:
         file = io.BytesIO()
@@ -42,9 +44,17 @@ def fluence_maps(plan: VerifiedPlan) -> FluenceMaps:
         pictures,
         [100 * float(np.nansum(grid)) / (total or 1) for grid in grids],
         top,
+        float(plan.weights.max()),
+        int(np.count_nonzero(plan.weights > top)),
         (columns * width_mm, rows * width_mm),
         (100 * (column + 0.5) / columns, 100 * (row + 0.5) / rows),
     )
+
+
+def _top_of_scale(weights: NDArray[np.float64]) -> float:
+    """Leave out spikes at the fields' edges, which would turn the rest of the maps black."""
+    usual, largest = float(np.percentile(weights, 99, method="lower")), float(weights.max())
+    return usual if 2 * usual < largest < 1000 * usual else largest
 
 
 def fluence_grids(plan: VerifiedPlan) -> tuple[NDArray[np.float64], tuple[int, int]]:

@@ -90,7 +90,9 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, plain=_plain, machine_beams=machine_beams)
+    environment.filters.update(
+        number=_number, plain=_plain, degrees=_degrees, machine_beams=machine_beams
+    )
     environment.tests.update(same_beams=same_beams, coplanar=is_coplanar)
     return environment
 
@@ -125,8 +127,12 @@ def _number(value: float | None, decimals: int = 2, signed: bool = False) -> str
     return format(value, f"+z{form}" if signed else f"z{form}").replace("-", "\N{MINUS SIGN}")
 
 
+def _degrees(angle: float) -> str:
+    return f"{round(angle, 1) % 360:g}"
+
+
 def _plain(value: object) -> str:
-    """Spell a setting, an angle or a goal without needless digits or brackets."""
+    """Spell a setting or a goal without needless digits or brackets."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

@@ -176,12 +176,15 @@ class SliceView:
         _draw_ruler(axes, 50 / (2 * half))
 
     def _draw_beams(self, beams: Sequence[Beam]) -> None:
-        """Project each central axis. The farther it leaves the plane, the shorter it is."""
+        """Project each central axis, and number it at the border, clear of the anatomy."""
         ends_mm = []
         for beam in beams:
             to_source = -beam_rotation(beam)[:, 1]
             shadow = to_source[self._plane.shown]
-            end_mm = self._iso_mm + shadow * self._reach_mm(shadow) * np.linalg.norm(shadow)
+            if np.linalg.norm(shadow) < 1e-3:
+                ends_mm.append(np.full(2, np.nan))
+                continue
+            end_mm = self._iso_mm + shadow * self._reach_mm(shadow)
             style = "-" if abs(to_source[self._plane.normal]) < 1e-3 else (0, (4, 4))
             x, y = np.column_stack([end_mm, self._iso_mm])
             self._axes.plot(x, y, color="white", linewidth=0.6, alpha=0.8, ls=style, zorder=5)

@@ -12,7 +12,7 @@ from pyradplan_bao.adapters.masks import Mask
 from pyradplan_bao.records import ProgressRecord, SearchRecord, ZoneRecord
 from pyradplan_bao.report.directions import gantry_couch_map, gantry_dial
 from pyradplan_bao.report.drawing import outlines_mm
-from pyradplan_bao.report.fluence import fluence_grids
+from pyradplan_bao.report.fluence import fluence_grids, fluence_maps
 from pyradplan_bao.report.progress import region_tracks
 from pyradplan_bao.report.scene import beam_scene
 from pyradplan_bao.report.slices import PLANES, SliceView, dose_plane_gy, dose_slices
@@ -89,6 +89,13 @@ def test_the_scene_has_the_head_up_and_the_patients_left_on_the_right():
     labels = on_screen(beam_scene(flat_result().case, [(90, 0), (270, 0), (270, 90)]))
     assert labels["2"][0] < labels["3"][0] < labels["1"][0]
     assert labels["3"][1] > max(labels["1"][1], labels["2"][1])
+
+
+def test_a_spike_is_counted_and_does_not_set_the_scale():
+    plan = flat_result().plan
+    weights = np.r_[500, np.full(len(plan.weights) - 1, 10.0)]
+    maps = fluence_maps(replace(plan, weights=weights))
+    assert (maps.top_weight, maps.max_weight, maps.spikes) == (10, 500, 1)
 
 
 def test_fluence_is_seen_from_the_source():
