@@ -1,6 +1,5 @@
 """The two entry points for scripts."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,14 +7,12 @@ from pyRadPlan import CT, Plan, StructureSet
 from pyRadPlan.core import ProgressReporter
 
 from pyradplan_bao.adapters.patients.patient import Patient
-from pyradplan_bao.errors import OptionError
-from pyradplan_bao.pipeline.options import read_options
+from pyradplan_bao.pipeline.options import read_beams, read_options
 from pyradplan_bao.pipeline.prepare import WishlistSource, from_host
 from pyradplan_bao.pipeline.selection import plan_given, select
 from pyradplan_bao.pipeline.session import Session
 from pyradplan_bao.pipeline.watch import Watch
 from pyradplan_bao.result import Result
-from pyradplan_bao.search import canonical
 
 
 def select_beams(
@@ -78,7 +75,7 @@ def plan_beams(
     criteria: Sequence[Any] = (),
 ) -> Result:
     """Plan these machine angles against a wish-list. The rest is as for `select_beams`."""
-    beams = _beams(gantry_angles, couch_angles)
+    beams = read_beams(gantry_angles, couch_angles)
     given = {"num_beams": len(beams), "solver": solver, "criteria": criteria, "workers": 1}
     settings = read_options(given)
     watch = Watch(reporter)
@@ -86,21 +83,3 @@ def plan_beams(
         watch.phase("Preparing the case", 0)
         with Session(*from_host(ct, cst, pln, wishlist, patient), settings) as session:
             return plan_given(session, beams, settings, watch)
-
-
-def _beams(gantry: Sequence[float], couch: Sequence[float] | None) -> list[tuple[float, float]]:
-    couch = [0.0] * len(gantry) if couch is None else couch
-    if len(gantry) == 0 or len(couch) != len(gantry):
-        raise OptionError(
-            f"There are {len(gantry)} gantry angles and {len(couch)} couch angles. "
-            "A plan needs at least one beam, and one of each for every beam."
-        )
-    beams = [(float(g), float(c)) for g, c in zip(gantry, couch, strict=True)]
-    seen = set()
-    for beam in beams:
-        if not all(map(math.isfinite, beam)):
-            raise OptionError(f"Angles must be finite, not gantry {beam[0]}, couch {beam[1]}.")
-        if canonical(beam) in seen:
-            raise OptionError(f"The beam at gantry {beam[0]:g}, couch {beam[1]:g} is there twice.")
-        seen.add(canonical(beam))
-    return beams

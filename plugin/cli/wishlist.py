@@ -71,19 +71,11 @@ def draft(
     if out is not None:
         _refuse_existing(out, overwrite)
 
-    from SimpleITK import GetArrayViewFromImage
-
     from pyradplan_bao.adapters.patients.load import load_patient
-    from pyradplan_bao.wishlist_specs import draft_wishlist, save_wishlist, wishlist_to_yaml
+    from pyradplan_bao.pipeline.prepare import draft_for
+    from pyradplan_bao.wishlist_specs import save_wishlist, wishlist_to_yaml
 
-    patient = load_patient(case, rtstruct=rtstruct)
-    drawn = [voi for voi in patient.cst.vois if GetArrayViewFromImage(voi.mask).any()]
-    wishlist = draft_wishlist(
-        [voi.name for voi in drawn],
-        target_names=[voi.name for voi in drawn if voi.voi_type == "TARGET"],
-        prescription_gy=patient.prescription_gy if prescription is None else prescription,
-        name=f"draft for {patient.name}",
-    )
+    wishlist = draft_for(load_patient(case, rtstruct=rtstruct), prescription)
     if out is None:
         typer.echo(wishlist_to_yaml(wishlist), nl=False)
     else:

@@ -96,6 +96,15 @@ class Journal:
             if self._stream is not None and not self._stream.closed:
                 os.fsync(self._stream.fileno())
 
+    def discard(self) -> None:
+        """Close and delete this problem's journal, and its folder if nothing else is in it."""
+        self.close()
+        if self.file is not None:
+            self.file.unlink(missing_ok=True)
+            self.file.with_suffix(".lock").unlink(missing_ok=True)
+            if not any(self.file.parent.iterdir()):
+                self.file.parent.rmdir()
+
     def __enter__(self) -> Self:
         return self
 

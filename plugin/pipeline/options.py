@@ -1,7 +1,8 @@
 """The options of a search, checked once for scripts, the command line, the menu and studies."""
 
 import difflib
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +19,7 @@ from pydantic import (
 from pyradplan_bao.adapters.limits import MAX_BEAMS
 from pyradplan_bao.errors import OptionError
 from pyradplan_bao.fmo.custom import CustomCriterion
+from pyradplan_bao.search import Beam, canonical
 
 BlackBox = Callable[..., float]
 
@@ -107,3 +109,21 @@ def read_options(given: Mapping[str, Any]) -> Options:
             raise OptionError(f"These options do not go together: {message}.") from None
         name = str(problem["loc"][0])
         raise OptionError(f"The option {name} cannot be {given[name]!r}: {message}.") from None
+
+
+def read_beams(gantry: Sequence[float], couch: Sequence[float] | None) -> list[Beam]:
+    couch = [0.0] * len(gantry) if couch is None else couch
+    if len(gantry) == 0 or len(couch) != len(gantry):
+        raise OptionError(
+            f"There are {len(gantry)} gantry angles and {len(couch)} couch angles. "
+            "A plan needs at least one beam, and one of each for every beam."
+        )
+    beams = [(float(g), float(c)) for g, c in zip(gantry, couch, strict=True)]
+    seen = set()
+    for beam in beams:
+        if not all(map(math.isfinite, beam)):
+            raise OptionError(f"Angles must be finite, not gantry {beam[0]}, couch {beam[1]}.")
+        if canonical(beam) in seen:
+            raise OptionError(f"The beam at gantry {beam[0]:g}, couch {beam[1]:g} is there twice.")
+        seen.add(canonical(beam))
+    return beams

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyRadPlan import CT, PhotonPlan, Plan, StructureSet, validate_cst, validate_ct
+from SimpleITK import GetArrayViewFromImage
 
 from pyradplan_bao.adapters.build_case import build_case
 from pyradplan_bao.adapters.case import Case
@@ -66,4 +67,10 @@ def default_plan(
 
 
 def draft_for(patient: Patient, prescription_gy: float | None = None) -> Wishlist:
-    raise NotImplementedError
+    drawn = [voi for voi in patient.cst.vois if GetArrayViewFromImage(voi.mask).any()]
+    return draft_wishlist(
+        [voi.name for voi in drawn],
+        target_names=[voi.name for voi in drawn if voi.voi_type == "TARGET"],
+        prescription_gy=patient.prescription_gy if prescription_gy is None else prescription_gy,
+        name=f"draft for {patient.name}",
+    )

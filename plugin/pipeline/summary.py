@@ -66,6 +66,7 @@ def assemble(
         | {
             "machine": case.pln.machine if isinstance(case.pln.machine, str) else "custom",
             "energy_mv": case.pln.prop_stf["energy"],
+            "add_margin": case.pln.prop_stf["add_margin"],
             "dose_settings": {name: str(value) for name, value in dose_settings.items()},
         },
         versions={name: version(name) for name in _PACKAGES}

@@ -24,11 +24,14 @@ class Watch:
     """
 
     def __init__(
-        self, reporter: ProgressReporter | None = None, position: Position = "HFS"
+        self,
+        reporter: ProgressReporter | None = None,
+        position: Position = "HFS",
+        started: float | None = None,
     ) -> None:
         self._reporter = reporter or ProgressReporter()
         self._position = position
-        self._started = time.monotonic()
+        self._started = time.monotonic() if started is None else started
         self._search_started = self._last_status = -math.inf
         self._status: dict[str, Any] = {"percent": 0}
         self._ticks: Iterator[int] = iter(())

@@ -9,10 +9,11 @@ structures:
   Ring: {ring: PTV, inner_mm: 10, outer_mm: 20}
 constraints:
   - {structure: PTV, type: max, limit: 55}
-  - {structure: Ring, type: max, limit: 47.5}
+  - {structure: Ring, type: max, limit: 50}
   - {structure: BODY, type: max, limit: 55}
 objectives:
-  - {structure: PTV, type: ltcp, goal: 0.5, sufficient: 0.4, dose: 50, alpha: 0.75}
-  - {structure: Core, type: geud, goal: 22, a: 12}
+  # On this target an LTCP of 0.18 puts D95 just above 50 Gy, and a core gEUD of 23 Gy D10 near 25.
+  - {structure: PTV, type: ltcp, goal: 0.18, sufficient: 0.18, dose: 50, alpha: 1}
+  - {structure: Core, type: geud, goal: 23, a: 12}
   - {structure: Ring, type: mean, goal: 30}
-  - {structure: BODY, type: mean, goal: 5}
+  - {structure: BODY, type: mean, goal: 6}

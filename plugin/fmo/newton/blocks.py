@@ -16,7 +16,7 @@ from pyradplan_bao.fmo.newton.parse import Form
 from pyradplan_bao.fmo.newton.system import System
 
 # Voxels with less than this share of the average term add no curvature worth forming.
-NEGLIGIBLE_SHARE = 1e-3
+NEGLIGIBLE_SHARE = 2e-4
 
 
 @dataclass

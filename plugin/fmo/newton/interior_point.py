@@ -15,7 +15,7 @@ from pyradplan_bao.fmo.newton.parse import Form, Model
 from pyradplan_bao.fmo.newton.row_bounds import RowBounds
 from pyradplan_bao.fmo.newton.system import NumericalError, System
 
-MAX_STEPS = 200
+MAX_STEPS = 150
 FEASIBILITY_GY = 2e-4
 GAP = 3e-4  # in the objective's unit, and relative to the objective below 1
 START_GAP = 100.0  # late stages have multipliers in the thousands, which grow only slowly
@@ -23,6 +23,8 @@ START_SLACK_GY = 0.1
 START_BLEND = 0.003
 SCALAR_WEIGHT = 20.0  # keeps the path away from curved boundaries, where steps would be short
 MAX_BEND_GY = 0.5
+FULL_CHECK_EVERY = 3
+IDLE_SLACK_GY = 30.0
 TO_BOUNDARY = 0.99
 CLOSED_BELOW = 1e-3  # of the mean fluence
 OPENED_TO = 0.1  # of the mean fluence, at most
@@ -60,28 +62,28 @@ class InteriorPoint:
     def run(self, good_enough: float) -> None:
         """Iterate to the optimum, or to the first feasible point that is `good_enough`."""
         while self.num_steps < MAX_STEPS:
+            tolerance = GAP * float(np.clip(abs(self.objective), 0.05, 1))
+            may_end = self._gap() <= tolerance or self.objective <= good_enough
+            self._admit_rows(everywhere=may_end or self.num_steps % FULL_CHECK_EVERY == 2)
             violation = np.max([block.values.max(initial=-1) for block in self.blocks])
             if not np.isfinite(violation):
                 raise NumericalError("a value is not finite")
-            feasible = violation <= FEASIBILITY_GY
-            if feasible and self.objective <= good_enough:
+            may_end &= violation <= FEASIBILITY_GY
+            if may_end and self.objective <= good_enough:
                 return
             self.system.clear()
             for block in self.blocks:
                 block.add_curvature(self.system)
             gradient = self.cost + sum(b.gradient(self.system, b.multiplier) for b in self.blocks)
-            tolerance = GAP * float(np.clip(abs(self.objective), 0.05, 1))
-            if feasible and max(self._gap(), self._dual_error(gradient)) <= tolerance:
+            if may_end and self._dual_error(gradient) <= tolerance:
                 return
 
             if self.num_steps > 1:  # the first multipliers are guesses, and so are the prices
                 self._open_beamlets(gradient)
+            self._damp()
             self.system.factor(np.sort(self._fluence_bounds.beamlets))
             finder = DirectionFinder(self.system, self.blocks, self.cost, self._rows_in_use)
             self._advance(finder.find(self._gap(), self._mu(), 0.3 * tolerance))
-            self._admit_rows()
-            for block in self.blocks:
-                block.evaluate(self.point)
             self.num_steps += 1
         raise NumericalError(f"no convergence in {MAX_STEPS} steps")
 
@@ -128,6 +130,14 @@ class InteriorPoint:
         bounds.evaluate(self.point)
         self.system.diagonal[opened] += mu / slack**2
 
+    def _damp(self) -> None:
+        """Stand in for the barrier of the rows outside the working set.
+
+        Without it, beamlets that the objective does not care about drift until they break those.
+        """
+        curvature = self._mu() * self.operator.squared_column_norms / IDLE_SLACK_GY**2
+        self.system.diagonal[: len(curvature)] += curvature
+
     def _advance(self, direction: Direction) -> None:
         primal, dual = (TO_BOUNDARY * length for length in direction.lengths())
         while primal > 1e-9 and any(
@@ -142,16 +152,20 @@ class InteriorPoint:
         self.point.unknowns += primal * direction.step.unknowns
         self.point.outputs += primal * direction.step.outputs
 
-    def _admit_rows(self) -> None:
-        self.operator.forward(self.point.unknowns, self._idle_rows, self.point.outputs)
-        mu = self._mu()
-        if self._row_bounds.admit_near(self.point.outputs, mu, min(START_SLACK_GY, 30 * mu**0.5)):
-            self._list_rows()
+    def _admit_rows(self, everywhere: bool) -> None:
+        """Most of the body is far from any bound, and is only looked at now and then."""
+        bounds, mu = self._row_bounds, self._mu()
+        stale = np.zeros(self.system.num_outputs, bool)
+        stale[bounds.all_rows if everywhere else bounds.watched_rows] = True
+        stale[self._rows_in_use] = False
+        self.operator.forward(self.point.unknowns, np.flatnonzero(stale), self.point.outputs)
+        bounds.admit_near(self.point.outputs, mu, min(START_SLACK_GY, 30 * mu**0.5))
+        self._list_rows()
+        for block in self.blocks:
+            block.evaluate(self.point)
 
     def _list_rows(self) -> None:
-        used, watched = np.zeros((2, self.system.num_outputs), bool)
+        used = np.zeros(self.system.num_outputs, bool)
         for block in self.blocks:
             used[block.rows] = True
-        watched[self._row_bounds.all_rows] = True
         self._rows_in_use = np.flatnonzero(used[: self.operator.num_rows])
-        self._idle_rows = np.flatnonzero(watched & ~used)

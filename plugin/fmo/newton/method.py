@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from pyradplan_bao.fmo.newton.interior_point import InteriorPoint
 from pyradplan_bao.fmo.newton.operator import Operator
 from pyradplan_bao.fmo.newton.parse import parse
+from pyradplan_bao.fmo.newton.system import NumericalError
 
 NEWTON = "pyradplan_bao.newton"
 
@@ -29,8 +30,13 @@ def solve_by_newton(problem: cp.Problem, good_enough: float = -np.inf) -> float:
     scalars = np.array([1.0 if v.value is None else float(v.value) for v in model.scalars])
     operator = _operator(model.matrix)
     with np.errstate(all="ignore"):  # what is not finite ends in a NumericalError
-        solver = InteriorPoint(model, operator, fluence, scalars)
-        solver.run(good_enough)
+        try:
+            solver = InteriorPoint(model, operator, fluence, scalars)
+            solver.run(good_enough)
+        except NumericalError:
+            # A start with every beamlet open is slower and safer, and far quicker than Clarabel.
+            solver = InteriorPoint(model, operator, (fluence + fluence.mean()) / 2, scalars)
+            solver.run(good_enough)
 
     unknowns, outputs = solver.point.unknowns, solver.point.outputs
     operator.forward(unknowns, np.arange(operator.num_rows), outputs)

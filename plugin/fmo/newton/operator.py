@@ -23,6 +23,7 @@ class Operator:
             matrix.indices.astype(index_type),
             matrix.data.astype(np.float32),
         )
+        self.squared_column_norms = _squared_column_norms(*self._arrays[1:], self.num_beamlets)
 
     def forward(self, unknowns: Floats, rows: Rows, outputs: Floats) -> None:
         """Set `outputs` at the given dose rows and at the scalars."""
@@ -82,6 +83,14 @@ def _backward(
         elif value != 0.0:
             for k in range(pointers[row], pointers[row + 1]):
                 unknowns[columns[k]] += data[k] * value
+
+
+@njit(cache=True, nogil=True)
+def _squared_column_norms(columns: Columns, data: Singles, num_beamlets: int) -> Floats:
+    norms = np.zeros(num_beamlets)
+    for k in range(len(data)):
+        norms[columns[k]] += data[k] ** 2
+    return norms
 
 
 @njit(cache=True, nogil=True)

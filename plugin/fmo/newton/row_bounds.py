@@ -8,6 +8,7 @@ from pyradplan_bao.fmo.newton.parse import Form
 from pyradplan_bao.fmo.newton.system import System
 
 ADMITTED_WITHIN_GY = 2.0
+WATCHED_WITHIN_GY = 30.0
 FIRST_WITHIN_GY = 3.0
 FIRST_AT_MOST = 1500  # of each maximum
 FIRST_AT_LEAST = 60  # of each maximum, however far from their bound
@@ -31,20 +32,19 @@ class RowBounds(Block):
         self.all_rows = np.concatenate(rows)
         self._all_scales, self._all_offsets = np.concatenate(scales), np.concatenate(offsets)
         self._all_groups = np.repeat(np.arange(len(forms)), [len(r) for r in rows[1:]])
+        self.watched_rows = self.all_rows
         self._set_members(self._first_members(self._all_values(outputs)))
 
-    def admit_near(self, outputs: Floats, mu: float, least_slack: float) -> bool:
-        """Add the inequalities that are close to their bound or past it; say if there were any."""
+    def admit_near(self, outputs: Floats, mu: float, least_slack: float) -> None:
+        """Admit the inequalities near or past their bound. None leaves again: that would cycle."""
         values = self._all_values(outputs)
         near = values > -ADMITTED_WITHIN_GY
         near[self._members] = False
-        if not near.any():
-            return False
         slack = np.maximum(np.abs(values[near]), least_slack)
         self.slack = np.concatenate([self.slack, slack])
         self.multiplier = np.concatenate([self.multiplier, mu / slack])
         self._set_members(np.concatenate([self._members, np.flatnonzero(near)]))
-        return True
+        self.watched_rows = self.all_rows[values > -WATCHED_WITHIN_GY]
 
     def _all_values(self, outputs: Floats) -> Floats:
         shifts = self._coefficients @ outputs[self._num_rows :]

@@ -1,0 +1,5 @@
+"""`python -m pyradplan_bao`."""
+
+from pyradplan_bao.cli.main import main
+
+main()

@@ -1,0 +1,84 @@
+"""The arguments and flags that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyradplan_bao.errors import OptionError
+
+
+class Method(StrEnum):
+    multistart = "multistart"
+    iterative = "iterative"
+
+
+class Evaluate(StrEnum):
+    screened = "screened"
+    wishlist = "wishlist"
+
+
+class Poll(StrEnum):
+    opportunistic = "opportunistic"
+    complete = "complete"
+
+
+class Format(StrEnum):
+    dicom = "dicom"
+    nrrd = "nrrd"
+    matrad = "matrad"
+
+
+CASE_HELP = "tg119, intracranial, a matRad .mat, a DICOM folder or an OpenKBP folder."
+Case = Annotated[str, typer.Argument(metavar="CASE", help=CASE_HELP)]
+Wishlist = Annotated[
+    str | None,
+    typer.Option(
+        metavar="W", help="A file or a shipped name. Default: the case's own, or a draft."
+    ),
+]
+Rtstruct = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The RTSTRUCT, if there are several.")
+]
+Beams = Annotated[int, typer.Option(help="The number of beams, fixed ones included.")]
+BixelWidth = Annotated[float, typer.Option(metavar="MM", help="At the isocentre.")]
+DoseGrid = Annotated[float, typer.Option(metavar="MM", help="The dose grid's voxel size.")]
+Solver = Annotated[
+    str, typer.Option(help="newton, or an installed cvxpy solver such as clarabel.")
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes. Default: the cores, up to 8.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where results go. Default: bao-NAME.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in DIR.")]
+Export = Annotated[
+    list[Format] | None, typer.Option(help="Also write the plan in this format; may be repeated.")
+]
+
+
+def angles(text: str, flag: str, separator: str = ",") -> list[float]:
+    try:
+        return [float(part) for part in text.split(separator)]
+    except ValueError:
+        raise OptionError(
+            f"{flag} takes degrees with {separator!r} between, not {text!r}."
+        ) from None
+
+
+def fixed_beams(texts: list[str]) -> list[tuple[float, float]]:
+    """Read `0,90` as two beams, and `30/270` as gantry 30 with couch 270."""
+    beams = [angles(beam, "--fix", "/") for text in texts for beam in text.split(",")]
+    if any(len(beam) > 2 for beam in beams):
+        raise OptionError("--fix takes GANTRY or GANTRY/COUCH for each beam.")
+    return [(beam[0], beam[1] if len(beam) > 1 else 0.0) for beam in beams]
+
+
+def default_folder(source: str | Path, kind: str = "") -> Path:
+    path = Path(source).resolve()
+    return Path(f"bao-{path.name if path.is_dir() else path.stem}{kind}")

@@ -1,0 +1,198 @@
+"""`run` and `plan`. The heavy imports wait until the arguments have been checked."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pyradplan_bao.cli import arguments as shared
+from pyradplan_bao.cli.arguments import Evaluate, Method, Poll
+
+if TYPE_CHECKING:
+    from pyradplan_bao.result import Result
+
+_SEARCH, _DIRECTIONS = "Search", "Directions, in machine angles"
+
+
+def run(
+    case: shared.Case,
+    wishlist: shared.Wishlist = None,
+    beams: shared.Beams = 7,
+    method: Annotated[Method, typer.Option(rich_help_panel=_SEARCH)] = Method.multistart,
+    threshold: Annotated[
+        str,
+        typer.Option(
+            metavar="P",
+            help="Search the regions within 1 + P of the best; inf or all for every region.",
+            rich_help_panel=_SEARCH,
+        ),
+    ] = "0.1",
+    evaluate: Annotated[
+        Evaluate,
+        typer.Option(
+            help="What each evaluation solves; wishlist is slow.", rich_help_panel=_SEARCH
+        ),
+    ] = Evaluate.screened,
+    poll: Annotated[
+        Poll, typer.Option(help="Move at the first success, or the best.", rich_help_panel=_SEARCH)
+    ] = Poll.opportunistic,
+    grid: Annotated[
+        float,
+        typer.Option(metavar="DEG", help="Of the iterative method.", rich_help_panel=_SEARCH),
+    ] = 5.0,
+    finalists: Annotated[
+        int, typer.Option(help="The most that the full wish-list judges.", rich_help_panel=_SEARCH)
+    ] = 3,
+    seed: Annotated[int, typer.Option(help="Of the voxel sample.", rich_help_panel=_SEARCH)] = 0,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="End by then, with the best plan so far.",
+            rich_help_panel=_SEARCH,
+        ),
+    ] = None,
+    noncoplanar: Annotated[
+        bool,
+        typer.Option(
+            "--noncoplanar", help="Search couch angles too.", rich_help_panel=_DIRECTIONS
+        ),
+    ] = False,
+    forbid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FROM:TO", help="A gantry sector.", rich_help_panel=_DIRECTIONS),
+    ] = None,
+    forbid_zones: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Gantry-couch zones.", rich_help_panel=_DIRECTIONS),
+    ] = None,
+    collision_zones: Annotated[
+        bool,
+        typer.Option(help="The default ones; no clearance check.", rich_help_panel=_DIRECTIONS),
+    ] = True,
+    avoid_entry: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="No beam enters through it.", rich_help_panel=_DIRECTIONS
+        ),
+    ] = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="GANTRY[/COUCH]", help="A beam to keep.", rich_help_panel=_DIRECTIONS
+        ),
+    ] = None,
+    bixel_width: shared.BixelWidth = 10.0,
+    dose_grid: shared.DoseGrid = 5.0,
+    solver: shared.Solver = "newton",
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    cache_mb: Annotated[float, typer.Option(help="Each worker's memory for beams.")] = 500.0,
+    rtstruct: shared.Rtstruct = None,
+    out: shared.Out = None,
+    export: shared.Export = None,
+    overwrite: shared.Overwrite = False,
+) -> None:
+    """Choose beam angles, and compare their plan with equispaced beams.
+
+    After an interruption, the same command continues where it was.
+    """
+    started = time.monotonic()
+    from pyradplan_bao.cli.display import live_progress
+    from pyradplan_bao.output import check_destination
+    from pyradplan_bao.pipeline.options import read_options
+
+    folder = (out or shared.default_folder(case)).expanduser()
+    options = read_options(
+        {
+            "num_beams": beams,
+            "method": method.value,
+            "threshold": threshold,
+            "evaluate": evaluate.value,
+            "poll": poll.value,
+            "grid_deg": grid,
+            "finalists": finalists,
+            "seed": seed,
+            "time_limit_s": time_limit,
+            "noncoplanar": noncoplanar,
+            "forbid": [sector for text in forbid or () for sector in text.split(",")],
+            "forbid_zones": forbid_zones,
+            "collision_zones": collision_zones,
+            "avoid_entry": avoid_entry or (),
+            "fixed_beams": shared.fixed_beams(fix or []),
+            "solver": solver,
+            "workers": workers,
+            "scheduler": scheduler,
+            "cache_mb": cache_mb,
+            "journal": folder / "journal",
+        }
+    )
+    check_destination(folder, overwrite)
+    with live_progress("Interrupted. The same command continues from here."):
+        from pyradplan_bao.pipeline.prepare import from_files
+        from pyradplan_bao.pipeline.selection import select
+        from pyradplan_bao.pipeline.session import Session
+        from pyradplan_bao.pipeline.watch import Watch
+
+        patient, built = from_files(
+            case, wishlist, bixel_width_mm=bixel_width, dose_grid_mm=dose_grid, rtstruct=rtstruct
+        )
+        with Session(patient, built, options) as session:
+            result = select(session, options, Watch(position=patient.position, started=started))
+    _finish(result, folder, overwrite, export)
+    if result.summary.search and result.summary.search.status == "converged":
+        session.journal.discard()
+
+
+def plan(
+    case: shared.Case,
+    gantry: Annotated[str, typer.Option(metavar="0,72,144", help="Machine angles in degrees.")],
+    couch: Annotated[str | None, typer.Option(metavar="0,0,0", help="Default: all 0.")] = None,
+    wishlist: shared.Wishlist = None,
+    bixel_width: shared.BixelWidth = 10.0,
+    dose_grid: shared.DoseGrid = 5.0,
+    solver: shared.Solver = "newton",
+    rtstruct: shared.Rtstruct = None,
+    out: shared.Out = None,
+    export: shared.Export = None,
+    overwrite: shared.Overwrite = False,
+) -> None:
+    """Plan the angles that you give, against the wish-list."""
+    started = time.monotonic()
+    from pyradplan_bao.cli.display import live_progress
+    from pyradplan_bao.output import check_destination
+    from pyradplan_bao.pipeline.options import read_beams, read_options
+
+    couch_angles = None if couch is None else shared.angles(couch, "--couch")
+    beams = read_beams(shared.angles(gantry, "--gantry"), couch_angles)
+    options = read_options({"num_beams": len(beams), "solver": solver, "workers": 1})
+    folder = (out or shared.default_folder(case, "-plan")).expanduser()
+    check_destination(folder, overwrite)
+    with live_progress("Interrupted."):
+        from pyradplan_bao.pipeline.prepare import from_files
+        from pyradplan_bao.pipeline.selection import plan_given
+        from pyradplan_bao.pipeline.session import Session
+        from pyradplan_bao.pipeline.watch import Watch
+
+        patient, built = from_files(
+            case, wishlist, bixel_width_mm=bixel_width, dose_grid_mm=dose_grid, rtstruct=rtstruct
+        )
+        with Session(patient, built, options) as session:
+            result = plan_given(session, beams, options, Watch(started=started))
+    _finish(result, folder, overwrite, export)
+
+
+def _finish(
+    result: Result, folder: Path, overwrite: bool, export: list[shared.Format] | None
+) -> None:
+    from pyradplan_bao.cli.display import print_result
+    from pyradplan_bao.output import save_result
+
+    try:
+        save_result(result, folder, overwrite=overwrite, exports=[f.value for f in export or ()])
+    finally:  # the angles are on the screen even if the disk is full
+        print_result(result)
+    typer.echo(f"Report: {folder / 'report.html'}")
