@@ -38,7 +38,7 @@ class Finished:
 
     @property
     def gain_percent(self) -> float | None:
-        return self.equispaced and gain_percent(self.score, self.equispaced.score)
+        return gain_percent(self.score, self.equispaced.score) if self.equispaced else None
 
     @property
     def relative_improvement_percent(self) -> float | None:

@@ -45,13 +45,17 @@ def against_threshold(problem: Problem, quantity: str, label: str) -> str | None
     places = {slot: index + 0.6 * groups.index(slot[0]) for index, slot in enumerate(slots)}
     titles = " | ".join(("Threshold p", "Iterative grid", "Rotations")[group] for group in groups)
     figure, axes = chart(titles, label, (5.4, 3.2))
-    for name, variants in series_of(problem).items():
+    series = series_of(problem)
+    parts = {name: _slot(variants[0].run)[0] for name, variants in series.items()}
+    for name, variants in series.items():
+        beside = [other for other in series if parts[other] == parts[name]]
+        shift = 0.14 * (beside.index(name) - (len(beside) - 1) / 2)  # or equal points would hide
         points = [
-            (places[_slot(variant.run)], s.median, s.median - s.low, s.high - s.median)
+            (places[_slot(variant.run)] + shift, s.median, s.median - s.low, s.high - s.median)
             for variant in variants
             if (s := spreads[variant.run.variant])
         ]
-        x, y, *bars = np.reshape(points, (-1, 4)).T
+        x, y, *bars = np.reshape(points, (-1, 4)).T.tolist()
         marker = "s" if name.startswith("iterative") else "D" if name == "rotated" else "o"
         axes.errorbar(x, y, bars, color=SERIES_COLOURS[name], marker=marker, capsize=3)
     for before, slot in pairwise(slots):

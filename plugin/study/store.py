@@ -91,12 +91,16 @@ def write_text(path: Path, text: str) -> None:
         draft.write_bytes(text.encode("utf-8-sig" if path.suffix == ".csv" else "utf-8"))
 
 
+def _first_problem(error: ValidationError) -> str:
+    first = error.errors()[0]
+    return ": ".join([*map(str, first["loc"]), first["msg"]])
+
+
 def _read(path: Path, model: type[_Stored]) -> _Stored:
     try:
         return model.model_validate_json(path.read_bytes())
     except OSError as error:
         raise StudyError(f"Cannot read {path}: {error.strerror}.") from error
     except ValidationError as error:
-        first = error.errors()[0]
-        problem = ": ".join([*map(str, first["loc"]), first["msg"]])
+        problem = _first_problem(error)
         raise StudyError(f"{path} is damaged, or in a newer format: {problem}.") from None

@@ -1,0 +1,94 @@
+import re
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from pyradplan_bao.study.records import Run, StudyError
+from pyradplan_bao.study.spec import read_study
+
+HERE = Path(__file__).absolute().parent
+
+
+def read(tmp_path, text):
+    (tmp_path / "mine.yaml").write_text(text, encoding="utf-8")
+    return read_study(tmp_path / "mine.yaml")
+
+
+def test_a_format_1_file_opens():
+    spec = read_study(HERE / "study_format_1.yaml")
+    assert [(case.name, case.case, case.wishlist) for case in spec.cases] == [
+        ("tg119", "tg119", None),
+        ("pt_1", str(HERE / "patients/pt_1"), None),
+        ("head", "/data/head.mat", "intracranial"),
+        ("Müller, left", str(HERE / "export"), str(HERE / "lists/mine.xlsx")),
+    ]
+    assert spec.cases[3].rtstruct == str(HERE / "export/rs.dcm")
+    assert (spec.wishlist, spec.bixel_width, spec.dose_grid) == ("head-and-neck", 5, 4)
+    runs = [run for run in spec.runs() if (run.case, run.beams) == ("tg119", 7)]
+    every_seed = {"equispaced": 1, "multistart": 4, "noncoplanar": 4}
+    assert Counter(run.method for run in runs if run.seed == 0) == every_seed
+    first_seed = every_seed | {"iterative": 4, "rotated": 1}
+    assert Counter(run.method for run in runs if run.seed == 3) == first_seed
+    assert len({run.folder for run in spec.runs()}) == 8 * len(runs)
+
+    options = spec.options_for(runs[-1])
+    assert (options.num_beams, options.noncoplanar, options.seed) == (7, True, 0)
+    assert (options.threshold, options.evaluate, options.finalists) == (0.1, "wishlist", 5)
+    assert options.forbid == ("150:210",)  # not YAML's base 60
+    assert options.fixed_beams == ((0, 0), (90, 20))
+    assert not options.collision_zones
+
+
+def test_scalars_stand_for_lists_and_repeats_count_once(tmp_path):
+    spec = read(tmp_path, "cases: TG119\nbeams: 5\nthresholds: [0.1, 0.10, 1e-1]")
+    assert spec.name == "mine"
+    assert [run.label for run in spec.runs()] == [
+        "TG119, 5 beams, equispaced, seed 0",
+        "TG119, 5 beams, multistart p=0.1, seed 0",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "study file is empty"),
+        ("[tg119]", "a study file has fields"),
+        ("cases: [a", "not valid YAML"),
+        ("cases: !!python/object/apply:str [a]", "not allowed"),
+        ("cases: " + "[" * 50 + "]" * 50, "nesting"),
+        ("format: 2\ncases: a\nnovel: 1", "reads format 1"),
+        ("beams: 7", "cases: Field required"),
+        ("case: a", "line 1, case: .*did you mean 'cases'"),
+        ("cases: []", "cases: .*at least 1"),
+        ("cases: [a/pt, b/pt]", "two cases are called 'pt'"),
+        ("cases: [{case: a, wishlst: b}]", "item 1, wishlst: .*did you mean 'wishlist'"),
+        ("cases: a\nbeams: [7, 0]", "line 2, beams, item 2"),
+        ("cases: a\nmethods: greedy", "methods.*'greedy'"),
+        ("cases: a\nthresholds: [0.1, nan]", "thresholds, item 2: a threshold is"),
+        ("cases: a\nbixel_width: 0.01", "bixel_width"),
+        ("cases: a\nwishlist: none.yaml", "wishlist: .*no such file"),
+        ("cases: a\noptions: {finalist: 2}", "options: .*Did you mean 'finalists'"),
+        ("cases: a\noptions: {seed: 2}", "use the study's seeds"),
+        ("cases: a\noptions: {scheduler: x}", "give it with the command"),
+        ("cases: a\noptions: {forbid: left}", "options: .*left"),
+        ("cases: a\noptions: {forbid_zones: none.yaml}", "options: .*none.yaml"),
+        ("cases: a\noptions: {solver: none}", "options: No solver"),
+        ("cases: a\nbeams: 1\noptions: {fixed_beams: [0, 90]}", "fix 2 beams"),
+        (f"cases: a\nseeds: {list(range(999))}\nthresholds: {list(range(999))}", "more runs"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_faults_are_named_with_the_file(tmp_path, text, cause):
+    with pytest.raises(StudyError, match=rf"mine\.yaml: .*{cause}"):
+        read(tmp_path, text)
+
+
+def test_any_name_gets_its_own_plain_folder():
+    names = ["a", "A", "a b", "a/b", "../a", "..", "CON", "患者", "病人", "x" * 200]
+    folders = [Path(Run(case=n, method="equispaced", beams=7, seed=0).folder) for n in names]
+    assert len({str(folder).lower() for folder in folders}) == len(names)
+    for folder in folders:
+        runs, case, _ = folder.parts
+        assert runs == "runs"
+        assert re.fullmatch("[a-z0-9-]{9,49}", case)
