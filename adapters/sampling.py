@@ -16,23 +16,21 @@ Sample = tuple[Voxels, NDArray[np.float64]]
 
 # Powers of the inverse of the root of x^4 = x + 1: no two voxels nearby draw similar numbers.
 _LATTICE = 1.2207440846057595 ** -np.arange(1, 4)
-# A bixel cannot shape the dose within a cube of its own width, so a few voxels per cube will do.
-TARGET_VOXELS_PER_BIXEL_CUBE = 3.0
+# A 10 mm bixel cannot shape the dose within 1 cc, so a few voxels will do; narrower ones get more.
+TARGET_VOXELS_PER_CC = 3.0
 FALL_OFF_MM = 6.0
 FAR_SHARE = 0.04
 MEAN_VOXELS = 2500
 SMALLEST_SAMPLE = 150
+SMALLEST_TARGET_SAMPLE = 1000
 
 
 class VoxelSampler:
-    def __init__(self, case: Case, seed: int, density: float = 1.0) -> None:
+    def __init__(self, case: Case, seed: int) -> None:
         self._grid, self._structures = case.dose_grid, case.structures
         self._offset = np.random.default_rng(seed).random()
-        cube_share = self._grid.voxel_cc * 1000 / case.bixel_width_mm**3
-        self._base = density * TARGET_VOXELS_PER_BIXEL_CUBE * min(cube_share, 1 / 8)
-        self._base = min(
-            self._base, density * TARGET_VOXELS_PER_BIXEL_CUBE * self._grid.voxel_cc * 2
-        )
+        per_cc = TARGET_VOXELS_PER_CC * max(1, 10 / case.bixel_width_mm)
+        self._base = per_cc * self._grid.voxel_cc
         targets = [s.dose_voxels for s in case.structures.values() if s.is_target]
         inside = self._mask(np.concatenate(targets))
         spacing_zyx = self._grid.spacing_xyz_mm[::-1]
@@ -44,7 +42,7 @@ class VoxelSampler:
         """Many voxels, most where the dose is high: a mean becomes one row whatever their number."""
         voxels = self._structures[name].dose_voxels
         importance = (1 + self._to_target_mm[voxels] / 40) ** -1 * self._in_field(voxels)
-        return self._draw(voxels, MEAN_VOXELS * importance / importance.sum())
+        return self._draw(voxels, _at_least(importance / importance.sum(), MEAN_VOXELS))
 
     def for_shape(self, name: str, hot_spots_only: bool) -> Sample:
         """Favour a target's surface, where it is cold, and the side of the rest that faces it."""
@@ -55,7 +53,9 @@ class VoxelSampler:
         probability = self._base * nearness * np.where(surface, 2.0, 1.0)
         far_share = FAR_SHARE if hot_spots_only else 2 * FAR_SHARE
         probability += self._base * far_share * self._in_field(voxels)
-        return self._draw(voxels, probability * max(1, SMALLEST_SAMPLE / probability.sum()))
+        if self._structures[name].is_target and not hot_spots_only:
+            return self._draw(voxels, _at_least(probability, SMALLEST_TARGET_SAMPLE))
+        return self._draw(voxels, _at_least(probability, SMALLEST_SAMPLE))
 
     def _in_field(self, voxels: Voxels) -> NDArray[np.float64]:
         """Return 1 beside the target, where coplanar beams pass, and less above and below it."""
@@ -68,8 +68,6 @@ class VoxelSampler:
     def _draw(self, voxels: Voxels, probability: NDArray[np.float64]) -> Sample:
         indices = np.column_stack(np.unravel_index(voxels, self._grid.shape_zyx))
         probability = np.minimum(probability, 1)
-        if len(voxels) <= SMALLEST_SAMPLE:
-            probability[:] = 1
         kept = (indices @ _LATTICE + self._offset) % 1 < probability
         volumes = 1 / probability[kept]
         return voxels[kept], volumes * (len(voxels) * self._grid.voxel_cc / volumes.sum())
@@ -78,6 +76,15 @@ class VoxelSampler:
         mask = np.zeros(self._grid.shape_zyx, bool)
         mask.flat[voxels] = True
         return mask
+
+
+def _at_least(probability: NDArray[np.float64], count: int) -> NDArray[np.float64]:
+    """Scale the probabilities up until they keep this many voxels, or all."""
+    if len(probability) <= count:
+        return np.ones(len(probability))
+    while np.minimum(probability, 1).sum() < count:
+        probability = 1.1 * probability
+    return probability
 
 
 def neighbours_together(grid: VoxelGrid, voxels: Voxels) -> Voxels:

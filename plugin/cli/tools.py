@@ -1,11 +1,16 @@
 """`study` and `gui`."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pyradplan_bao.cli import arguments as shared
+
+if TYPE_CHECKING:
+    from pyradplan_bao.study.runner import StudyStatus
 
 
 def study(
@@ -16,7 +21,33 @@ def study(
     overwrite: shared.Overwrite = False,
 ) -> None:
     """Run cases x methods x beam counts x thresholds. The same command continues it."""
-    raise NotImplementedError
+    from pyradplan_bao.cli.display import console, live_progress
+
+    screen = console()
+
+    def announce(status: StudyStatus) -> None:
+        if status.ended:
+            outcome = status.ended.cause or status.data["phase"].lower()
+            line = f"[{status.number}/{status.total}] {status.run.label}: {outcome}"
+            screen.print(line, soft_wrap=True)
+
+    with live_progress("Interrupted. The same command continues from here."):
+        from pyradplan_bao.study.runner import run_study
+
+        outcome = run_study(
+            file,
+            out or shared.default_folder(file),
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            on_status=announce,
+        )
+    screen.print(
+        f"{outcome.computed} runs computed, {outcome.kept} kept, {len(outcome.failures)} failed."
+    )
+    screen.print(f"Page: {outcome.page}", soft_wrap=True)
+    if outcome.failures and not outcome.computed + outcome.kept:
+        raise typer.Exit(2)
 
 
 def gui(

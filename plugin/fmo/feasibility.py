@@ -73,7 +73,8 @@ def hard_bounds(planner: Planner) -> Bounds:
             for term, multiplier in zip(terms, planner.multipliers, strict=True)
             if multiplier > SIGNIFICANT_MULTIPLIER
         ]
-        raise InfeasibleError(tuple(conflicts))
+        doubt = " as far as a local method can tell" * planner.layout.has_tails
+        raise InfeasibleError(tuple(conflicts), doubt)
     bounds = Bounds()
     for term, limit in zip(terms, limits, strict=True):
         bounds.tighten(term.criterion, limit + max(excess + INSIDE_GY / 2, 0))

@@ -34,7 +34,8 @@ def two_phase(planner: Planner) -> None:
     at_goal = []
     for term in objectives:
         enough = _unreachable(term) if term.goal is None else term.inside(term.goal)
-        if _minimise_and_bound(planner, bounds, term, enough, exhausted):
+        reached = _minimise_and_bound(planner, bounds, term, enough, exhausted)
+        if reached and term.goal is not None:
             at_goal.append(term)
 
     # Phase 2: those bounded at their goal again, bound at min(old, max(sufficient, slack * v)).

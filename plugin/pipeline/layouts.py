@@ -20,10 +20,8 @@ def full_layout(case: Case, criteria: Sequence[CustomCriterion] = ()) -> Layout:
     return build_layout(case.wishlist, region_of, criteria, arrange)
 
 
-def sampled_layout(
-    case: Case, seed: int, criteria: Sequence[CustomCriterion] = (), density: float = 1.0
-) -> Layout:
-    sampler = VoxelSampler(case, seed, density)
+def sampled_layout(case: Case, seed: int, criteria: Sequence[CustomCriterion] = ()) -> Layout:
+    sampler = VoxelSampler(case, seed)
 
     def region_of(name: str, purpose: Purpose) -> Region:
         if purpose == "mean":

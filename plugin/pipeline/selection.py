@@ -72,7 +72,11 @@ def select(session: Session, options: Options, watch: Watch) -> Result:
         )
     clinic = None
     if patient.clinic_beams:
-        breaks = list(dict.fromkeys(filter(None, map(rules.reason, patient.clinic_beams))))
+        breaks = [
+            "gantry {:g}, couch {:g}: {}".format(*rules.to_machine(beam), reason)
+            for beam in patient.clinic_beams
+            if (reason := rules.reason(beam))
+        ]
         clinic = _comparison(session, "clinic's", patient.clinic_beams, breaks, watch, notes)
     if options.criteria and options.evaluate == "screened":
         notes.append(

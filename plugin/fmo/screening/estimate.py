@@ -18,11 +18,6 @@ from pyradplan_bao.fmo.screening.lanes import LANES
 from pyradplan_bao.fmo.screening.lbfgs import minimise
 from pyradplan_bao.fmo.screening.smooth_score import ScoreTable, score_table
 
-MAX_STEPS = 1500
-MEMORY = 12
-WINDOW = 20
-TOLERANCE = 3e-4
-HOPE = 4.0
 TAIL_PASSES = 2
 
 
@@ -46,24 +41,11 @@ class Screener:
         stacked = stack(beams)
         features = aligned_zeros((int(stacked.starts[-1]), LANES))
         dose = np.zeros(self._num_rows, np.float32)
-        history = np.zeros(MAX_STEPS)
 
         def improve(table: ScoreTable, fluence: Singles, to_beat: float) -> Estimate:
             fluence = fluence.astype(np.float32)
-            steps = minimise(
-                stacked,
-                table,
-                fluence,
-                features,
-                dose,
-                history,
-                MEMORY,
-                WINDOW,
-                TOLERANCE,
-                math.log(to_beat),
-                HOPE,
-            )
-            return Estimate(math.exp(history[steps - 1]), fluence, steps)
+            value, steps = minimise(stacked, table, fluence, features, dose, min(to_beat, 1e300))
+            return Estimate(value, fluence, steps)
 
         if start is None:
             start = np.ones(len(features), np.float32)

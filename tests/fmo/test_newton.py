@@ -1,0 +1,130 @@
+"""Newton's method against Clarabel, stage for stage."""
+
+import logging
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from problems import planner_of, random_patient, row
+
+from pyradplan_bao import CustomCriterion
+from pyradplan_bao.fmo import conic
+from pyradplan_bao.fmo.errors import SolverError
+from pyradplan_bao.fmo.newton import interior_point
+from pyradplan_bao.fmo.newton.method import NEWTON
+from pyradplan_bao.fmo.score import screening_bound
+from pyradplan_bao.fmo.stage import Stage
+from pyradplan_bao.fmo.two_phase import two_phase
+
+CRITERIA = {
+    "max": row("Cord", "max"),
+    "min": row("PTV", "min"),
+    "mean": row("Cord", "mean"),
+    "target mean": row("PTV", "mean", sense=">="),
+    "geud": row("Cord", "geud", a=12),
+    "geud a=1.5": row("Cord", "geud", a=1.5),
+    "target geud": row("PTV", "geud", a=-10),
+    "ltcp": row("PTV", "ltcp", dose=50, alpha=0.75),
+    "hot tail": row("Cord", "D20%", sense="<="),
+    "cold tail": row("PTV", "D90%", sense=">="),
+}
+FRAME = [row("PTV", "min", limit=40), row("BODY", "max", limit=60), row("Gland", "max", limit=38)]
+
+
+def least(planner, term, extra=()):
+    """Minimise a term's convex burden under the frame; return it with the extra's multiplier."""
+    burden = cp.Variable(value=planner.burden(term.criterion) + 1)
+    frame = [(hard.criterion, hard.limit) for hard in planner.layout.constraints]
+    stage = Stage(burden, [*frame, (term.criterion, burden), *extra])
+    optimum = planner._solve_once(stage)
+    assert not planner.handovers
+    return optimum, planner.multipliers[-1]
+
+
+def planners(seed, name):
+    rival = row("BODY", "mean") if CRITERIA[name]["structure"] == "PTV" else CRITERIA["ltcp"]
+    objectives = [CRITERIA[name] | {"goal": 30}, rival | {"goal": 1}]
+    return [
+        planner_of(*random_patient(seed), FRAME, objectives, s) for s in ("newton", "clarabel")
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", CRITERIA)
+def test_every_criterion_as_objective_and_as_constraint(name, seed):
+    newton, clarabel = planners(seed, name)
+    term, rival = newton.layout.objectives
+    best, _ = least(clarabel, clarabel.layout.objectives[0])
+    assert least(newton, term)[0] == pytest.approx(best, abs=1e-3)
+
+    bound = best + 0.3
+    expected, price = least(clarabel, rival, [(term.criterion, bound)])
+    assert price > 1e-3, "the bound must be active, or this would test nothing"
+    assert least(newton, rival, [(term.criterion, bound)])[0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_screening_solve(seed):
+    objectives = [
+        row("PTV", "ltcp", goal=1, sufficient=0.5, dose=50, alpha=0.75),
+        row("PTV", "min", goal=49),
+        row("Cord", "geud", a=8, goal=20),
+        row("Gland", "mean", goal=25, sufficient=15),
+        row("BODY", "max"),
+    ]
+    newton, clarabel = (
+        planner_of(*random_patient(seed), FRAME, objectives, s) for s in ("newton", "clarabel")
+    )
+    assert screening_bound(newton) == pytest.approx(screening_bound(clarabel), rel=1e-3)
+    assert not newton.handovers
+
+
+def test_closed_beamlets_open_and_far_rows_join():
+    newton, clarabel = planners(0, "ltcp")
+    newton._move(np.where(np.arange(len(newton.fluence)) < 2, 5.0, 0.0))
+    term = newton.layout.objectives[0]
+    assert least(newton, term)[0] == pytest.approx(least(clarabel, term)[0], abs=1e-3)
+
+
+def test_clarabel_adds_the_rows_that_it_left_out(monkeypatch):
+    _, clarabel = planners(1, "ltcp")
+    expected, _ = least(clarabel, clarabel.layout.objectives[0])
+    monkeypatch.setattr(conic, "FIRST_ROWS", 4)
+    _, lazy = planners(1, "ltcp")
+    assert least(lazy, lazy.layout.objectives[0])[0] == pytest.approx(expected, abs=2e-3)
+
+
+def test_it_is_a_cvxpy_solve_method():
+    fluence, dose, top = cp.Variable(2, nonneg=True), cp.Variable(3), cp.Variable()
+    matrix = cp.Constant(np.array([[1.0, 0.0, 0.5], [0.0, 1.0, 0.25]]))
+    covered = cp.min(dose[[0, 1]]) >= 10
+    problem = cp.Problem(
+        cp.Minimize(top), [dose == fluence @ matrix, covered, cp.max(dose[[2]]) <= top]
+    )
+    assert problem.solve(method=NEWTON) == pytest.approx(7.5, abs=1e-3)
+    assert problem.status == cp.OPTIMAL
+    assert fluence.value == pytest.approx([10, 10], abs=5e-3)
+    assert covered.dual_value == pytest.approx(0.75, abs=1e-2)
+
+
+def test_an_unknown_expression_goes_to_clarabel(caplog):
+    spread = CustomCriterion("PTV", "spread", lambda dose, _: cp.max(dose) - cp.min(dose), limit=9)
+    matrix, structures = random_patient(0)
+    planner = planner_of(matrix, structures, FRAME, [row("BODY", "mean")], custom=[spread])
+    with caplog.at_level(logging.INFO):
+        two_phase(planner)
+    assert "hands a stage to Clarabel" in caplog.text
+    assert np.ptp((matrix @ planner.fluence)[structures["PTV"]]) == pytest.approx(9, abs=0.01)
+
+
+def test_a_numerical_failure_goes_to_clarabel(monkeypatch):
+    monkeypatch.setattr(interior_point, "MAX_STEPS", 2)
+    newton, clarabel = planners(0, "max")
+    assert screening_bound(newton) == pytest.approx(screening_bound(clarabel), rel=1e-3)
+    assert "no convergence" in newton.handovers[-1]
+
+
+def test_a_solver_that_cannot_take_the_stage_says_so():
+    planner = planner_of(*random_patient(0), FRAME, [CRITERIA["ltcp"] | {"goal": 1}], "osqp")
+    with pytest.raises(SolverError, match="OSQP"):
+        two_phase(planner)

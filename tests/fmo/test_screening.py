@@ -1,0 +1,89 @@
+"""The compiled estimate against the exact screening solve and finite differences."""
+
+import numpy as np
+import pytest
+from problems import layout_of, planner_of, random_patient, row
+from scipy.sparse import csr_array
+
+from pyradplan_bao.fmo.score import screening_bound
+from pyradplan_bao.fmo.screening.compressed import (
+    aligned_zeros,
+    backward,
+    compress,
+    forward,
+    stack,
+)
+from pyradplan_bao.fmo.screening.estimate import Screener
+from pyradplan_bao.fmo.screening.smooth_score import score_table, smooth_score
+
+HARD = [row("BODY", "max", limit=60), row("PTV", "min", limit=42), row("Gland", "mean", limit=28)]
+CONVEX = [
+    row("PTV", "ltcp", goal=1, sufficient=0.5, dose=48, alpha=0.75),
+    row("PTV", "geud", a=-8, goal=50),
+    row("Cord", "geud", a=8, goal=40),
+    row("Gland", "max", goal=45),
+    row("BODY", "mean"),
+]
+TAILS = [
+    {"structure": "PTV", "rule": "D90% >= 50 Gy"},
+    {"structure": "Cord", "rule": "D30% <= 30 Gy"},
+]
+
+
+def compressed_beams(layout, matrix):
+    return [compress(layout, csr_array(part)[layout.voxels]) for part in np.hsplit(matrix, 3)]
+
+
+@pytest.mark.parametrize(("num_beamlets", "error"), [(24, 1e-5), (120, 0.01)])
+def test_compressed_products_match_the_matrix_and_each_other(num_beamlets, error):
+    matrix, structures = random_patient(0, num_beamlets)
+    layout = layout_of(structures, HARD, CONVEX)
+    beams, features = stack(compressed_beams(layout, matrix)), aligned_zeros((num_beamlets, 16))
+    rng = np.random.default_rng(0)
+    fluence = rng.uniform(0.5, 1.5, num_beamlets).astype(np.float32)
+    expected = layout.row_doses((matrix @ fluence)[layout.voxels])
+    dose, gradient = np.zeros(len(expected), np.float32), np.zeros_like(fluence)
+    slopes = rng.uniform(size=len(dose)).astype(np.float32)
+    forward(beams, fluence, features, dose)
+    backward(beams, slopes, features, gradient)
+    assert np.abs(dose - expected).mean() < error * expected.max()
+    assert gradient @ fluence == pytest.approx(slopes @ dose, rel=1e-4)
+
+
+@pytest.mark.parametrize("objectives", [CONVEX, TAILS])
+def test_the_gradient_matches_finite_differences(objectives):
+    _, structures = random_patient(0)
+    layout = layout_of(structures, HARD, objectives)
+    table, rng = score_table(layout), np.random.default_rng(1)
+    dose = layout.row_doses(rng.uniform(41, 61, len(layout.voxels)))
+    dose[-2:] = 28.3
+
+    def value_and_slopes(dose):
+        slopes = np.zeros(len(dose), np.float32)
+        return smooth_score(table, dose.astype(np.float32), slopes, slopes.copy()), slopes
+
+    for direction in rng.uniform(0, 1, (3, len(dose))):
+        ahead, behind = (value_and_slopes(dose + step * direction)[0] for step in (0.02, -0.02))
+        assert (ahead - behind) / 0.04 == pytest.approx(
+            value_and_slopes(dose)[1] @ direction, rel=0.02
+        )
+
+
+@pytest.mark.parametrize("objectives", [CONVEX, TAILS])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_estimate_is_near_the_exact_screening_solve(seed, objectives):
+    matrix, structures = random_patient(seed)
+    planner = planner_of(matrix, structures, HARD, objectives)
+    beams = compressed_beams(planner.layout, matrix)
+    estimate = Screener(planner.layout).estimate(beams, None)
+    assert estimate.value == pytest.approx(screening_bound(planner), rel=0.05)
+
+
+def test_an_early_stop_is_quicker_and_never_too_low():
+    matrix, structures = random_patient(0, 120)
+    layout = layout_of(structures, HARD, CONVEX)
+    beams, screener = compressed_beams(layout, matrix), Screener(layout)
+    full = screener.estimate(beams, None)
+    hopeless = screener.estimate(beams, None, incumbent=full.value / 2)
+    assert hopeless.steps < full.steps
+    assert hopeless.value >= full.value

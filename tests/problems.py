@@ -1,0 +1,53 @@
+"""Small fluence problems on bare matrices, for the FMO's tests."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyradplan_bao.fmo.layout import Region, build_layout
+from pyradplan_bao.fmo.planner import Planner
+from pyradplan_bao.wishlist_specs import load_wishlist
+
+VOXEL_CC = 0.5
+
+
+def row(structure, kind, **fields):
+    return {"structure": structure, "type": kind, **fields}
+
+
+def layout_of(structures, constraints=(), objectives=(), custom=()):
+    """`structures` maps each name to its voxels."""
+    wishlist = load_wishlist({"constraints": list(constraints), "objectives": list(objectives)})
+
+    def region_of(name, _):
+        voxels = np.array(structures[name])
+        return Region(voxels, np.full(len(voxels), VOXEL_CC))
+
+    return build_layout(wishlist, region_of, custom)
+
+
+def planner_of(matrix, structures, constraints=(), objectives=(), solver="newton", custom=()):
+    layout = layout_of(structures, constraints, objectives, custom)
+    block = csr_array(np.array(matrix, dtype=np.float32))[layout.voxels]
+    return Planner(layout, layout.reduce(block), solver)
+
+
+def random_patient(seed, num_beamlets=24):
+    """Return a matrix and structures: blurred beamlets from three sides of a 12 x 12 slice."""
+    rng = np.random.default_rng(seed)
+    x, y = (axis.ravel() for axis in np.mgrid[-5.5:6, -5.5:6])
+    columns = []
+    for angle in rng.uniform(0, np.pi) + np.arange(3) * 2 * np.pi / 3:
+        across = x * np.cos(angle) + y * np.sin(angle)
+        depth = 8 - x * np.sin(angle) + y * np.cos(angle)
+        for offset in np.linspace(-3.5, 3.5, num_beamlets // 3):
+            columns.append(np.exp(-((across - offset) ** 2) - 0.04 * depth) + 0.004)
+    matrix = np.column_stack(columns) * rng.uniform(0.95, 1.05, (len(x), 1))
+    centre = rng.uniform(-0.5, 0.5, 2)
+    target = np.hypot(x - centre[0], y - centre[1]) < 2.8
+    structures = {
+        "PTV": np.flatnonzero(target),
+        "Cord": np.flatnonzero((np.hypot(x - 3.5, y) < 2.5) & ~target),
+        "Gland": np.flatnonzero((np.hypot(x + 2, y - 3.5) < 2.2) & ~target),
+        "BODY": np.arange(len(x)),
+    }
+    return matrix.astype(np.float32), structures
