@@ -22,7 +22,7 @@ from pyradplan_bao.errors import OptionError
 from pyradplan_bao.gui.messages import plain_label
 from pyradplan_bao.pipeline.options import Options, read_options
 
-_DEFAULTS = Options()
+_DEFAULTS = read_options({})
 
 
 class OptionsPanel(QGroupBox):
@@ -40,7 +40,8 @@ class OptionsPanel(QGroupBox):
         self.noncoplanar.setToolTip(
             "Keeps out of cautious collision zones. Not a clearance check."
         )
-        self.workers = QSpinBox(minimum=0, maximum=64, specialValueText="automatic")
+        self.workers = QSpinBox(minimum=0, maximum=64)
+        self.workers.setSpecialValueText("automatic")
         self.forbid = QLineEdit(placeholderText="gantry sectors, such as 150:210, 330:30")
         self.zones = QLineEdit(placeholderText="CSV file of gantry and couch ranges")
         self.fixed = QLineEdit(placeholderText="gantry or gantry/couch, such as 0, 90/10")

@@ -22,7 +22,7 @@ from pyradplan_bao.adapters.export.output import replacing
 from pyradplan_bao.adapters.patients.patient import Patient
 from pyradplan_bao.gui.bridge import Bridge
 from pyradplan_bao.gui.job import Job
-from pyradplan_bao.gui.messages import TextTable, describe, plain_label, show_error
+from pyradplan_bao.gui.messages import TextTable, describe, show_error
 from pyradplan_bao.toolkit.drafting import draft_from_objectives
 from pyradplan_bao.wishlist_specs import (
     Wishlist,
@@ -53,8 +53,8 @@ class WishlistPanel(QGroupBox):
         self.source.textActivated.connect(lambda name: self._load(lambda: self._named(name)))
         self.editor = QPlainTextEdit()
         self.editor.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self.editor.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
-        self.structures, self.findings = TextTable(), plain_label()
+        self.structures, self.findings = TextTable(), QPlainTextEdit(readOnly=True)
+        self.findings.setFixedHeight(5 * self.fontMetrics().lineSpacing())
 
         self._check = Job(self)
         self._check.succeeded.connect(self._show_matches)
@@ -119,7 +119,7 @@ class WishlistPanel(QGroupBox):
     def recheck(self) -> None:
         self._check.abort()
         self.findings.setStyleSheet("")
-        self.findings.setText("Matching the structures...")
+        self.findings.setPlainText("Matching the structures...")
         self._pause.start()
 
     def shut_down(self, wait_s: float) -> None:
@@ -168,12 +168,12 @@ class WishlistPanel(QGroupBox):
             for s in case.structures.values()
         ]
         self.structures.fill(["Structure", "Role", "Volume (cc)", "Matched"], rows)
-        self.findings.setText("\n".join(case.notes) or "Every structure was found.")
+        self.findings.setPlainText("\n".join(case.notes) or "Every structure was found.")
 
     def _show_problem(self, error: Exception) -> None:
         self.structures.setRowCount(0)
-        self.findings.setStyleSheet("color: #c0392b")
-        self.findings.setText(describe(error))
+        self.findings.setStyleSheet("QPlainTextEdit { color: #c0392b }")
+        self.findings.setPlainText(describe(error))
 
 
 def _from_names(patient: Patient) -> Wishlist:

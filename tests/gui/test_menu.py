@@ -197,7 +197,7 @@ def test_the_wishlist_is_matched_saved_and_opened(qtbot, window, tmp_path):
     assert "# mine" in (tmp_path / "mine.yaml").read_text()
 
     panel.source.textActivated.emit("tg119")
-    qtbot.waitUntil(lambda: "needs 'Core'" in panel.findings.text(), timeout=PATIENCE_MS)
+    qtbot.waitUntil(lambda: "needs 'Core'" in panel.findings.toPlainText(), timeout=PATIENCE_MS)
     panel.editor.undo()
     assert "# mine" in panel.editor.toPlainText()
     panel.editor.clear()

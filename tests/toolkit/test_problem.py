@@ -70,6 +70,16 @@ def test_a_custom_constraint_holds(photons):
     assert np.sqrt(np.mean(dose["Gland"] ** 2)) <= free / 2 + 0.01
 
 
+def test_an_expression_that_newton_does_not_know_is_solved_too(photons):
+    def spread(dose, volumes):
+        return cp.pnorm(cp.multiply(np.sqrt(volumes), dose - 52), 2)
+
+    wishlist = SMALL_WISHLIST | {"objectives": SMALL_WISHLIST["objectives"][:1], "constraints": []}
+    criterion = CustomCriterion("PTV", "RMS from 52 Gy", spread, limit=1.5)
+    _, dose = optimize(photons, wishlist=wishlist, criteria=[criterion])
+    assert np.sqrt(np.mean((dose["PTV"] - 52) ** 2)) <= 1.51
+
+
 def test_a_stop_keeps_only_a_plan_that_meets_the_constraints(photons):
     control = ComputeControl()
 
