@@ -39,7 +39,7 @@ class VoxelSampler:
         self._target_slices = slices[0], slices[-1]
 
     def for_mean(self, name: str) -> Sample:
-        """Many voxels, most where the dose is high: a mean becomes one row whatever their number."""
+        """Many voxels, most where the dose is high: a mean is one row whatever their number."""
         voxels = self._structures[name].dose_voxels
         importance = (1 + self._to_target_mm[voxels] / 40) ** -1 * self._in_field(voxels)
         return self._draw(voxels, _at_least(importance / importance.sum(), MEAN_VOXELS))

@@ -42,6 +42,8 @@ class PlanRecord(Record):
     iso_center_mm: list[float]
     bixel_width_mm: float
     dose_grid_mm: float | list[float]  # x, y, z where they differ
+    dose_grid_origin_mm: list[float] | None = None  # the first voxel's centre
+    dose_grid_size: list[int] | None = None  # voxels along x, y, z
     score: float
     constraints: list[ConstraintRecord]
     objectives: list[ObjectiveRecord]

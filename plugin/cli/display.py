@@ -74,8 +74,8 @@ def status_line(status: Mapping[str, Any]) -> str:
     if status.get("seconds_left") is None:
         return str(status["phase"])
     return (
-        f"{status['phase']}: {status['evaluations']} evaluations, best {status['best_score']:.4f}, "
-        f"about {duration(status['seconds_left'])} left"
+        f"{status['phase']}: {status['evaluations']} evaluations, "
+        f"best score {status['best_score']:.4f}, about {duration(status['seconds_left'])} left"
     )
 
 

@@ -20,7 +20,7 @@ VIOLATION_GY = 1e-3
 def solve_conic(
     stage: Stage, matrix: csr_array, fluence: Floats, solver: str
 ) -> tuple[Floats, list[float]]:
-    """Return the fluence and the bounds' multipliers, adding violated voxels until none is left."""
+    """Return the fluence and the bounds' multipliers, adding voxels until none is violated."""
     dose = matrix @ fluence
     chosen = {criterion: _first_rows(criterion, dose) for criterion, _ in stage.bounds}
     while True:

@@ -1,7 +1,7 @@
 """The criteria as cvxpy expressions: their one definition.
 
-Every criterion is a *level* in Gy. A level to be lowered is convex in the dose and one to be raised
-is concave, so `sign * level`, the *burden*, is always convex, and less is always better.
+Every criterion is a *level* in Gy. A level to be lowered is convex in the dose, and one to be
+raised is concave. So `sign * level`, the *burden*, is always convex, and less is always better.
 """
 
 from collections.abc import Callable, Hashable
@@ -22,8 +22,8 @@ class Criterion:
     """A convex function of some rows of the dose.
 
     `extreme` is the maximum or the minimum; a mean is the extreme of one row that holds the mean.
-    `soft_min` is the uniform dose with the same LTCP, which cannot overflow as LTCP does. `tail` is
-    the dose at a volume, optimised through the mean dose of the tail beyond it.
+    `soft_min` is the uniform dose with the same LTCP, which cannot overflow as LTCP does. `tail`
+    is the dose at a volume, optimised through the mean dose of the tail beyond it.
     """
 
     key: Hashable  # equal for the same function
@@ -57,7 +57,7 @@ class Criterion:
             )
         hot_first = np.argsort(-dose[self.rows], kind="stable")
         hot_share = self.parameter if self.sign > 0 else 1 - self.parameter
-        last = np.searchsorted(np.cumsum(self.volumes[hot_first]), hot_share - 1e-9)
+        last = int(np.searchsorted(np.cumsum(self.volumes[hot_first]), hot_share - 1e-9))
         return self.sign * float(dose[self.rows[hot_first[min(last, len(hot_first) - 1)]]])
 
     def pinned(self, dose: Floats) -> "Criterion":

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-import numpy as np
-
 from pyradplan_bao.adapters.case import Case
 from pyradplan_bao.adapters.dose import DoseSource
 from pyradplan_bao.adapters.entry import entry_rule
-from pyradplan_bao.adapters.geometry import beam_rotation
 from pyradplan_bao.adapters.grid import Beam
+from pyradplan_bao.adapters.grid_room import misses_the_grid
 from pyradplan_bao.adapters.patients.patient import Position
 from pyradplan_bao.adapters.position import to_host, to_machine
 from pyradplan_bao.pipeline.options import Options
@@ -35,22 +33,13 @@ def dose_rule(
 ) -> Callable[[Beam], str | None]:
     """Return a function that says why a beam's dose would be wrong, or whom it must not enter."""
     entry = entry_rule(case, avoid_entry)
-    return lambda beam: entry.reason(beam) or _misses_the_grid(case, source, beam)
 
-
-def _misses_the_grid(case: Case, source: DoseSource, beam: Beam) -> str | None:
-    """pyRadPlan 0.5's engine raises an error for a beam with a ray that passes beside its grid."""
-    grid, rotation = case.dose_grid, beam_rotation(beam)
-    beamlets_mm = source.beamlets_mm(beam)
-    rays = np.insert(beamlets_mm, 1, case.sad_mm, axis=1) @ rotation.T
-    source_mm = np.array(case.iso_center_mm) - case.sad_mm * rotation[:, 1]
-    low_mm = np.array(grid.origin_xyz_mm) - np.array(grid.spacing_xyz_mm) / 2
-    high_mm = low_mm + np.array(grid.spacing_xyz_mm) * grid.shape_zyx[::-1]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        crossings = np.sort([(low_mm - source_mm) / rays, (high_mm - source_mm) / rays], axis=0)
-    if np.all(crossings[0].max(axis=1) < crossings[1].min(axis=1)):
+    def beside(beam: Beam) -> str | None:
+        if misses_the_grid(case, beam, source.beamlets_mm(beam)):
+            return "has rays that pass beside the CT, which pyRadPlan cannot compute"
         return None
-    return "has rays that pass beside the CT, which pyRadPlan cannot compute"
+
+    return lambda beam: entry.reason(beam) or beside(beam)
 
 
 def zone_records(rules: Rules, options: Options) -> list[ZoneRecord]:

@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from statistics import fmean
 
-import numpy as np
 import psutil
 
 from pyradplan_bao.adapters.case import Case
@@ -38,7 +38,7 @@ def estimate_job(
     case: Case, source: DoseSource, options: Options, searching: bool = True
 ) -> JobSize:
     """Expect the time to be right within a factor of about three."""
-    per_beam = np.mean([len(source.beamlets_mm((gantry, 0.0))) for gantry in (0, 45, 90, 135)])
+    per_beam = fmean([len(source.beamlets_mm((gantry, 0.0))) for gantry in (0, 45, 90, 135)])
     beamlets = int(per_beam * options.num_beams)
     body_voxels, voxel_mm3 = len(case.dosed.voxels()), 1000 * case.dose_grid.voxel_cc
     path_mm = 0.9 * (body_voxels * voxel_mm3) ** (1 / 3)
@@ -78,7 +78,7 @@ def refuse_if_too_large(size: JobSize) -> None:
     installed_gb = psutil.virtual_memory().total / 1e9
     if size.memory_gb > installed_gb:
         raise OptionError(
-            f"This job needs about {size.memory_gb:.0f} GB for its {size.beamlets:,} beamlets, and "
-            f"this machine has {installed_gb:.0f} GB. Use wider bixels, a coarser dose grid, "
+            f"This job needs about {size.memory_gb:.0f} GB for its {size.beamlets:,} beamlets, "
+            f"and this machine has {installed_gb:.0f} GB. Use wider bixels, a coarser dose grid, "
             "fewer beams or fewer workers."
         )

@@ -19,7 +19,7 @@ from pydantic import (
 from pyradplan_bao.adapters.limits import MAX_BEAMS
 from pyradplan_bao.errors import OptionError
 from pyradplan_bao.fmo.custom import CustomCriterion
-from pyradplan_bao.search import Beam, canonical
+from pyradplan_bao.search import Beam, canonical, parse_sector
 
 BlackBox = Callable[..., float]
 
@@ -58,6 +58,13 @@ class Options(BaseModel):
     @classmethod
     def _one_is_a_list(cls, value: Any) -> Any:
         return (value,) if isinstance(value, str) else value
+
+    @field_validator("forbid")
+    @classmethod
+    def _are_sectors(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        for text in texts:
+            parse_sector(text)
+        return texts
 
     @field_validator("fixed_beams", mode="before")
     @classmethod
@@ -104,7 +111,7 @@ def read_options(given: Mapping[str, Any]) -> Options:
         return Options(**given)
     except ValidationError as error:
         problem = error.errors()[0]
-        message = problem["msg"].removeprefix("Value error, ")
+        message = problem["msg"].removeprefix("Value error, ").removesuffix(".")
         if not problem["loc"]:
             raise OptionError(f"These options do not go together: {message}.") from None
         name = str(problem["loc"][0])

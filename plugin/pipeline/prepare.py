@@ -8,11 +8,11 @@ from typing import Any
 from pyRadPlan import CT, PhotonPlan, Plan, StructureSet, validate_cst, validate_ct
 from SimpleITK import GetArrayViewFromImage
 
-from pyradplan_bao.adapters.build_case import build_case
 from pyradplan_bao.adapters.case import Case
+from pyradplan_bao.adapters.grid_room import case_with_room
 from pyradplan_bao.adapters.patients.load import load_patient
 from pyradplan_bao.adapters.patients.patient import Patient
-from pyradplan_bao.wishlist_specs import Wishlist, load_wishlist
+from pyradplan_bao.wishlist_specs import Wishlist, draft_wishlist, load_wishlist
 
 WishlistSource = str | Path | Mapping[str, Any] | Wishlist
 
@@ -24,7 +24,7 @@ def from_host(
     ct = validate_ct(ct)
     cst = cst if isinstance(cst, StructureSet | None) else validate_cst(cst, ct=ct)
     patient = replace(patient, ct=ct, cst=cst) if patient else Patient(ct, cst, "pyRadPlan case")
-    return patient, build_case(ct, cst, pln, wishes)
+    return patient, case_with_room(ct, cst, pln, wishes)
 
 
 def from_files(
@@ -48,7 +48,7 @@ def from_files(
         )
         patient = replace(patient, notes=(*patient.notes, note))
     pln = default_plan(patient, bixel_width_mm, dose_grid_mm)
-    return patient, build_case(patient.ct, patient.cst, pln, wishes)
+    return patient, case_with_room(patient.ct, patient.cst, pln, wishes)
 
 
 def default_plan(

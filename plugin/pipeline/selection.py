@@ -73,7 +73,7 @@ def select(session: Session, options: Options, watch: Watch) -> Result:
     clinic = None
     if patient.clinic_beams:
         breaks = [
-            "gantry {:g}, couch {:g}: {}".format(*rules.to_machine(beam), reason)
+            "gantry {:g}, couch {:g}: ".format(*rules.to_machine(beam)) + reason
             for beam in patient.clinic_beams
             if (reason := rules.reason(beam))
         ]

@@ -48,7 +48,7 @@ def assemble(
     hottest_gy, asked_gy = plan.dose_gy.max(), session.bench.full.prescription_gy
     if hottest_gy > HOT_SPOT_FACTOR * asked_gy:
         warnings.append(
-            f"The plan reaches {hottest_gy:.1f} Gy, though no row asks for over {asked_gy:.0f} Gy. "
+            f"The plan reaches {hottest_gy:.1f} Gy, but no row asks for over {asked_gy:.0f} Gy. "
             "A max constraint on BODY would prevent that."
         )
     dose_settings = {k: v for k, v in case.pln.prop_dose_calc.items() if k != "dose_grid"}

@@ -78,6 +78,8 @@ def verify(
         iso_center_mm=list(case.iso_center_mm),
         bixel_width_mm=case.bixel_width_mm,
         dose_grid_mm=spacing_mm[0] if len(set(spacing_mm)) == 1 else list(spacing_mm),
+        dose_grid_origin_mm=list(case.dose_grid.origin_xyz_mm),
+        dose_grid_size=list(case.dose_grid.shape_zyx[::-1]),
         score=score(layout, dose),
         constraints=constraints,
         objectives=objectives,

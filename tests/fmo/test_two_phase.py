@@ -32,7 +32,7 @@ def doses(constraints, objectives, solver="newton", problem=SEESAW):
 @pytest.mark.parametrize(
     ("objectives", "a_gy", "b_gy"),
     [
-        # Both goals hold. A then falls to the 30 - 20 that B's goal allows, and keeps 3 % of slack.
+        # Both goals hold. A then falls to the 30 - 20 that B's goal allows, plus 3 % of slack.
         ([row("A", "max", goal=20), row("B", "max", goal=20)], 10.3, 19.7),
         # A stops at its sufficient value, and B takes the rest.
         ([row("A", "max", goal=20, sufficient=14), row("B", "max", goal=20)], 14, 16),
@@ -137,7 +137,7 @@ def test_a_dose_volume_constraint_is_not_needlessly_conservative(solver):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_newton_and_clarabel_agree_on_hard_dose_volume_rows(seed):
-    matrix, structures = problem = random_patient(seed)
+    _, structures = problem = random_patient(seed)
     rules = {"PTV": "D90% >= 50 Gy", "Cord": "V25Gy <= 30%", "BODY": "D1cc <= 58 Gy"}
     hard = [{"structure": name, "rule": rule} for name, rule in rules.items()]
     results = [doses(hard, [row("Gland", "mean")], s, problem)[0] for s in ("newton", "clarabel")]

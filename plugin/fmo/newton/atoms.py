@@ -1,4 +1,4 @@
-"""Values and derivatives of the smooth atoms. Each Hessian is a diagonal minus an outer product."""
+"""Values and derivatives of the smooth atoms. A Hessian is a diagonal minus an outer product."""
 
 from dataclasses import dataclass
 

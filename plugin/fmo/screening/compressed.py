@@ -50,7 +50,8 @@ def compress(layout: Layout, block: csr_array) -> CompressedBeam:
     """Compress a block that has a row for each of the layout's voxels."""
     pointers = block.indptr[: layout.num_voxel_rows + 1]
     parts = _compress(pointers, block.indices, block.data.astype(np.float32), block.shape[1])
-    return CompressedBeam(*parts, means=(layout.means @ block).toarray().astype(np.float32))
+    means = (layout.means @ block).toarray().astype(np.float32)
+    return CompressedBeam(parts[0], parts[1], parts[2], parts[3], means)
 
 
 def stack(beams: Sequence[CompressedBeam]) -> BeamStack:
@@ -95,7 +96,7 @@ def _compress(
     lane_of = np.full((num_beamlets, num_beamlets), NEAR, np.uint8)
     for cell in range(num_beamlets):
         for lane in range(NEAR):
-            beamlet = np.argmax(scatter[cell])
+            beamlet = int(np.argmax(scatter[cell]))
             if scatter[cell, beamlet] > 0:
                 near[cell, lane], lane_of[cell, beamlet], scatter[cell, beamlet] = beamlet, lane, 0
         total = 1e-30

@@ -35,7 +35,7 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
 def gather_dot(
     _: Any, coefficients: Any, cells: Any, features: Any, start: Any, count: Any
 ) -> Any:
-    """Return the sum over i in range(start, start + count) of coefficients[i] @ features[cells[i]]."""
+    """Sum coefficients[i] @ features[cells[i]] for i in range(start, start + count)."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         coefficients, cells, features = _pointers(context, builder, signature, arguments)

@@ -180,12 +180,12 @@ def _cubed_excess(values: Singles, limit: float) -> float:
         excess = max(values[i] - bound, np.float32(0))
         values[i] = excess * excess
         total += values[i] * excess
-    return total / 3
+    return float(total) / 3
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _maximum(values: Singles, stiffness: float) -> float:
-    """Return the least t + stiffness * sum(max(values - t, 0)^3) / 3, a little below the maximum."""
+    """Return the least t + stiffness * sum(max(values - t, 0)^3) / 3: just below the maximum."""
     if len(values) == 1:
         only, values[0] = values[0], 1
         return only
@@ -254,4 +254,4 @@ def _tail_mean(values: Singles, volumes: Singles, share: float, width: float) ->
         above, slope = _ramp(values[i] - threshold, width)
         total += volumes[i] * above
         values[i] = volumes[i] * slope / share
-    return threshold + total / share
+    return float(threshold) + total / share

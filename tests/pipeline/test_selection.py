@@ -1,0 +1,191 @@
+"""The main job on the small phantom, checked with the host alone."""
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from phantoms import SMALL_WISHLIST, small_phantom, small_plan
+from pyRadPlan import calc_dose_influence, generate_stf
+from pyRadPlan.core import (
+    ComputeControl,
+    StatusReport,
+    observe_control,
+    observe_reports,
+)
+
+from pyradplan_bao import InfeasibleError, plan_beams
+from pyradplan_bao.errors import OptionError
+from pyradplan_bao.pipeline import job_size
+
+
+def host_doses(plan):
+    """Return each structure's voxel doses, using nothing of ours but the angles and weights."""
+    ct, cst = small_phantom()
+    record = plan.record
+    pln = small_plan(
+        gantry_angles=record.gantry_angles,
+        couch_angles=record.couch_angles,
+        iso_center=record.iso_center_mm,
+    )
+    dij = calc_dose_influence(ct, cst, generate_stf(ct, cst, pln), pln)
+    image = dij.compute_result_dose_grid(plan.weights)["physical_dose"]
+    masks = {
+        voi.name: sitk.Resample(voi.mask, image, sitk.Transform(), sitk.sitkNearestNeighbor)
+        for voi in cst.vois
+    }
+    dose = sitk.GetArrayFromImage(image)
+    return {name: dose[sitk.GetArrayFromImage(mask) > 0] for name, mask in masks.items()}
+
+
+def with_constraints(*rows):
+    return SMALL_WISHLIST | {"constraints": [*SMALL_WISHLIST["constraints"], *rows]}
+
+
+def test_the_host_alone_gives_the_reported_values(small_result):
+    doses, record = host_doses(small_result.plan), small_result.summary.plan
+    formulas = {"max": np.max, "mean": np.mean, "ltcp": lambda d: np.exp(-0.75 * (d - 50)).mean()}
+    for row in (*record.constraints, *record.objectives):
+        assert row.value == pytest.approx(formulas[row.type](doses[row.structure]), rel=1e-4)
+    assert all(doses[row.structure].max() <= row.limit + 0.005 for row in record.constraints)
+
+
+def test_it_beats_equispaced_beams_and_no_bound_is_above_its_score(small_result):
+    summary = small_result.summary
+    assert summary.equispaced.gantry_angles == [0, 120, 240]
+    assert summary.plan.score < 0.99 * summary.equispaced.score
+    judged = [f for f in summary.search.finalists if f.bound and f.score]
+    assert judged
+    assert all(f.bound <= f.score * 1.001 for f in judged)
+    assert summary.evaluations.screening > 20
+
+
+def test_the_answer_does_not_depend_on_the_workers_or_the_cache(small_result, select):
+    result = select(workers=2, finalists=3, cache_mb=1)
+    assert result.summary.search == small_result.summary.search
+    assert np.array_equal(result.plan.weights, small_result.plan.weights)
+
+
+def test_planning_the_chosen_angles_afresh_gives_the_same_plan(small_result):
+    angles = small_result.summary.plan.gantry_angles
+    result = plan_beams(*small_phantom(), small_plan(), SMALL_WISHLIST, angles)
+    assert result.summary.plan == small_result.summary.plan
+
+
+def test_every_evaluation_can_be_the_full_wishlist(select):
+    result = select(2, evaluate="wishlist", method="iterative", grid_deg=60)
+    assert result.summary.evaluations.wishlist > 6
+    assert result.summary.plan.score <= result.summary.equispaced.score
+
+
+def test_an_unmodelled_setting_falls_back_to_the_hosts_engine(select):
+    pln = small_plan()
+    pln.prop_dose_calc = {"geometric_lateral_cutoff": 30.0}
+    result = select(2, pln=pln, method="iterative", grid_deg=120)
+    assert any("geometric_lateral_cutoff" in warning for warning in result.summary.warnings)
+    assert all(row.met for row in result.summary.plan.constraints)
+
+
+def test_infeasible_beam_sets_do_not_end_the_search(select):
+    wishlist = with_constraints(
+        {"structure": "PTV", "type": "min", "limit": 42},
+        {"structure": "Gland", "type": "max", "limit": 42},
+        {"structure": "Cord", "type": "max", "limit": 12},
+    )
+    summary = select(2, wishlist).summary
+    assert summary.equispaced is None
+    assert any("equispaced beams cannot meet" in warning for warning in summary.warnings)
+    assert all(row.met for row in summary.plan.constraints)
+
+
+def test_limits_that_no_beams_meet_are_named(select):
+    wishlist = with_constraints(
+        {"structure": "PTV", "type": "min", "limit": 50},
+        {"structure": "Cord", "type": "max", "limit": 0.05},
+    )
+    with pytest.raises(InfeasibleError, match=r"(?s)PTV min >= 50 Gy.*Cord max <= 0.05 Gy"):
+        select(1, wishlist)
+
+
+def test_hard_dose_volume_rows_hold_on_the_hosts_grid():
+    rules = [("PTV", "D95% >= 50 Gy"), ("Gland", "V10Gy <= 30%"), ("BODY", "D2cc <= 56 Gy")]
+    wishlist = {
+        "constraints": [{"structure": name, "rule": rule} for name, rule in rules],
+        "objectives": [{"structure": "Cord", "rule": "D20% <= 5 Gy"}],
+    }
+    result = plan_beams(*small_phantom(), small_plan(), wishlist, [0, 70, 140, 220, 290])
+    doses, record = host_doses(result.plan), result.summary.plan
+    assert np.percentile(doses["PTV"], 5) >= 50
+    assert np.sort(doses["BODY"])[-16] <= 56
+    assert record.constraints[1].value == pytest.approx(100 * np.mean(doses["Gland"] >= 10))
+    assert record.constraints[1].value <= 30
+
+
+def test_direction_rules_and_couch_angles(select):
+    options = {"forbid": "100:260", "fixed_beams": [300]}
+    coplanar, tilted = (select(noncoplanar=on, **options).summary for on in (False, True))
+    for summary in (coplanar, tilted):
+        assert 300 in summary.plan.gantry_angles
+        assert not any(100 <= angle <= 260 for angle in summary.plan.gantry_angles)
+        assert summary.equispaced.broken_rules
+    assert tilted.plan.score <= coplanar.plan.score
+    assert tilted.search.blocked, "the phantom's body runs through both ends of the CT"
+
+
+def test_a_beam_through_a_cut_end_is_refused():
+    with pytest.raises(ValueError, match="gantry 90, couch 80 enters through the cut"):
+        plan_beams(*small_phantom(), small_plan(), SMALL_WISHLIST, [0, 90], [0, 80])
+
+
+def test_a_stop_through_the_host_keeps_the_best_so_far(select, small_result):
+    control, seen = ComputeControl(), []
+
+    def stop_at_the_first_score(report):
+        if isinstance(report, StatusReport) and "best_score" in report.data:
+            seen.append(report.data["best_score"])
+            control.request_stop()
+
+    with observe_control(control), observe_reports(stop_at_the_first_score):
+        summary = select().summary
+    assert summary.search.status == "stopped"
+    assert summary.evaluations.screening < small_result.summary.evaluations.screening
+    assert seen[0] == min(record.value for record in summary.search.progress)
+    assert all(row.met for row in summary.plan.constraints)
+
+
+def test_a_time_limit_that_has_passed_still_gives_a_verified_plan(select):
+    summary = select(time_limit_s=0.001).summary
+    assert summary.search.status == "time_limit"
+    assert summary.plan == summary.equispaced
+    assert all(row.met for row in summary.plan.constraints)
+
+
+def test_the_number_of_fractions_changes_no_dose():
+    records = []
+    for fractions in (1, 25):
+        pln = small_plan()
+        pln.num_of_fractions = fractions
+        records.append(plan_beams(*small_phantom(), pln, SMALL_WISHLIST, [0, 100]).summary.plan)
+    assert records[0] == records[1]
+
+
+def test_a_job_that_cannot_fit_is_refused_with_its_estimate(select, monkeypatch):
+    monkeypatch.setattr(job_size, "_WORKER_BYTES_PER_ENTRY", 1e9)
+    with pytest.raises(OptionError, match=r"needs about \d+ GB"):
+        select()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"treshold": 0.1}, "Did you mean 'threshold'"),
+        ({"threshold": -1}, "threshold cannot be -1"),
+        ({"threshold": float("nan")}, "threshold cannot be nan"),
+        ({"num_beams": 0}, "num_beams cannot be 0"),
+        ({"solver": "nope"}, "No solver 'nope'"),
+        ({"method": "iterative", "noncoplanar": True}, "do not go together"),
+        ({"forbid": "0:359"}, "Too few directions"),
+        ({"avoid_entry": "Crod"}, "Cord"),
+    ],
+)
+def test_bad_options_are_named(select, options, message):
+    with pytest.raises(ValueError, match=message):
+        select(**options)

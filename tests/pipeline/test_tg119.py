@@ -1,0 +1,28 @@
+"""Newton's method against Clarabel on the host's own matrix for TG-119."""
+
+import cvxpy as cp
+import pytest
+from pyRadPlan import PhotonPlan, load_tg119
+
+from pyradplan_bao.adapters.host import host_blocks
+from pyradplan_bao.fmo.feasibility import hard_bounds
+from pyradplan_bao.fmo.planner import Planner
+from pyradplan_bao.fmo.stage import Stage
+from pyradplan_bao.pipeline.layouts import sampled_layout
+from pyradplan_bao.pipeline.prepare import from_host
+
+
+def test_a_real_stage():
+    """The core's gEUD under the hard limits and a bound on LTCP, with three beams."""
+    _, case = from_host(*load_tg119(), PhotonPlan(prop_stf={"bixel_width": 10}), "tg119")
+    layout = sampled_layout(case, seed=0)
+    blocks = host_blocks(case, [(0, 0), (120, 0), (240, 0)], layout.voxels)
+    matrix = layout.matrix(block.matrix for block in blocks)
+    coverage, core = (term.criterion for term in layout.objectives[:2])
+    optima = []
+    for solver in ("newton", "clarabel"):
+        planner, burden = Planner(layout, matrix, solver), cp.Variable(value=50)
+        stage = Stage(burden, [*hard_bounds(planner).items(), (coverage, -48.0), (core, burden)])
+        optima.append(planner.solve(lambda stage=stage: stage))
+        assert not planner.handovers
+    assert optima[0] == pytest.approx(optima[1], abs=1e-3)
