@@ -1,7 +1,7 @@
 """The present plan of a fluence optimization, and the solving of one stage after another."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import cvxpy as cp
 import numpy as np
@@ -21,7 +21,8 @@ from pyradplan_bao.wishlist_specs import WishlistError
 logger = logging.getLogger(__name__)
 
 TRUSTED_VIOLATION_GY = 0.02
-MAX_TAIL_PASSES = 4
+MAX_TAIL_PASSES = 6
+BINDING_MULTIPLIER = 1e-4
 WORTHWHILE_GAIN = 0.003
 
 
@@ -50,30 +51,40 @@ class Planner:
         self.multipliers: list[float] = []  # of the last stage's bounds
         self.num_stages = self.num_newton_steps = 0
         self.handovers: list[str] = []  # why Newton's method left a stage to Clarabel
-        self._tails_pinned = False
+        self._pins: dict[Hashable, Criterion] = {}  # tails without one use their mean dose
         self._move(self._flat_fluence() if start is None else start)
 
-    def stand_in(self, criterion: Criterion) -> Criterion:
-        """Return the convex function that now stands for a criterion."""
-        return criterion.pinned(self.dose) if self._tails_pinned else criterion
-
     def burden(self, criterion: Criterion) -> float:
-        return criterion.pinned(self.dose).burden(self.dose)
+        """Return the present burden; for a tail, of the voxels that it is pinned to."""
+        pinned = self._pins.get(criterion.key) or criterion.pinned(self.dose)
+        return pinned.burden(self.dose)
 
     def solve(self, build: Callable[[], Stage]) -> float:
         """Solve a stage. With dose-volume rows, pin their tails and repeat while that gains."""
         objective = np.inf
         for _ in range(MAX_TAIL_PASSES):
             stage = build()
-            tails = [criterion for criterion, _ in stage.bounds if criterion.kind == "tail"]
-            stage.bounds = [(self.stand_in(criterion), bound) for criterion, bound in stage.bounds]
+            criteria = [criterion for criterion, _ in stage.bounds]
+            stage.bounds = [(self._pins.get(c.key, c), bound) for c, bound in stage.bounds]
             previous, objective = objective, self._solve_once(stage)
-            if not tails or objective <= stage.good_enough:
+            if objective <= stage.good_enough or not self._pin_tails(criteria):
                 break
-            self._tails_pinned = True
             if previous - objective < WORTHWHILE_GAIN * min(abs(objective), 10):
                 break
         return objective
+
+    def _pin_tails(self, criteria: list[Criterion]) -> bool:
+        """Pin the last stage's tails at the present dose, and say whether one that binds moved.
+
+        A pin that does not bind stays: the plan was indifferent to it, so its dose is no guide.
+        """
+        moved = False
+        for criterion, multiplier in zip(criteria, self.multipliers, strict=True):
+            old = self._pins.get(criterion.key)
+            if criterion.kind == "tail" and (old is None or multiplier > BINDING_MULTIPLIER):
+                new = self._pins[criterion.key] = criterion.pinned(self.dose)
+                moved |= old is None or not np.array_equal(old.rows, new.rows)
+        return moved
 
     def _solve_once(self, stage: Stage) -> float:
         if self.solver != "newton":

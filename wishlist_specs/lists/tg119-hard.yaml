@@ -7,9 +7,9 @@ prescription_gy: 50
 structures:
   PTV: {match: [OuterTarget, PTV]}
 constraints:
+  - {structure: PTV, rule: D95% >= 50 Gy}
   - {structure: PTV, rule: D10% <= 55 Gy}
   - {structure: BODY, type: max, limit: 60}
 objectives:
-  - {structure: PTV, rule: D95% >= 50 Gy, sufficient: 50}
   - {structure: Core, rule: D10% <= 10 Gy}
-  - {structure: BODY, type: mean, goal: 6}
+  - {structure: BODY, type: mean, goal: 8}
