@@ -18,8 +18,8 @@ _BIXEL_WIDTH_MM = 5.0
 _DOSE_GRID_MM = 5.0
 _ENERGY_MV = 6.0
 
-_BIXEL_WIDTHS_MM = (1.0, 50.0)
-_DOSE_GRIDS_MM = (0.1, 50.0)
+BIXEL_WIDTHS_MM = (1.0, 50.0)
+DOSE_GRIDS_MM = (0.1, 50.0)
 
 
 def check_ct(ct: CT) -> None:
@@ -41,7 +41,7 @@ def private_plan(pln: Plan, ct: CT, dose_grid: Grid | None) -> Plan:
         raise CaseError(f"There is no photon dose engine {engine!r}, only {', '.join(engines)}.")
     given = {key: value for key, value in pln.prop_stf.items() if value is not None}
     width_mm = _number("bixel width", given.get("bixel_width", _BIXEL_WIDTH_MM))
-    _check_range("bixel width", width_mm, _BIXEL_WIDTHS_MM)
+    _check_range("bixel width", width_mm, BIXEL_WIDTHS_MM)
     machine = plan_machine(pln)
     energy = _number("energy", given.get("energy", _ENERGY_MV))
     pln.prop_stf = {
@@ -130,7 +130,7 @@ def _resolution(wanted: object) -> dict[str, float]:
         )
     sizes_mm = [_number("dose grid's resolution", size) for size in np.ravel(given).tolist()]
     for size_mm in sizes_mm:
-        _check_range("dose grid's resolution", size_mm, _DOSE_GRIDS_MM)
+        _check_range("dose grid's resolution", size_mm, DOSE_GRIDS_MM)
     return dict(zip("xyz", sizes_mm, strict=True))
 
 

@@ -1,7 +1,8 @@
 """Beam angle optimization for pyRadPlan. Research software, not for clinical use.
 
 Importing this package registers the steering generator `multistartBAO` and the planning problem
-`wishlist` with pyRadPlan. The public interface is `__all__`; every module is internal.
+`wishlist` with pyRadPlan. The public interface is `__all__` here and in `search`; the rest
+is internal.
 """
 
 from importlib import import_module

@@ -46,8 +46,6 @@ class BeamCache(Generic[T]):
             self.used_bytes += size
         return value
 
-    get = __call__ = __getitem__
-
     def __contains__(self, beam: Beam) -> bool:
         return _key(beam) in self._entries
 

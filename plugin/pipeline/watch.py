@@ -20,7 +20,8 @@ class Watch:
     """One run's clock and its line to the user.
 
     Status reports carry `phase`, `percent`, and from the search on `evaluations`, `best_score`,
-    `gantry_angles`, `couch_angles` (machine angles) and `seconds_left` (of the search).
+    `gantry_angles`, `couch_angles` (machine angles) and `seconds_left` (of the search; None
+    until its pace is known).
     """
 
     def __init__(
@@ -32,7 +33,8 @@ class Watch:
         self._reporter = reporter or ProgressReporter()
         self._position = position
         self._started = time.monotonic() if started is None else started
-        self._search_started = self._last_status = -math.inf
+        self._last_status = -math.inf
+        self._first_batch: tuple[float, int] | None = None
         self._status: dict[str, Any] = {"percent": 0}
         self._ticks: Iterator[int] = iter(())
         self.search_ends_at_s = math.inf
@@ -55,7 +57,7 @@ class Watch:
             self.phase("Done", 100)
 
     def phase(self, name: str, percent: float) -> None:
-        self._search_started = time.monotonic()
+        self._first_batch = None
         self._report(percent, phase=name, seconds_left=None)
 
     def searched(self, progress: Progress) -> None:
@@ -64,7 +66,10 @@ class Watch:
             return
         self._last_status = now
         done = max(progress.evaluations, 1)
-        seconds_left = (now - self._search_started) * remaining / done
+        # The first batch is no guide to the pace: it starts cold, and may wait for the compiler.
+        then, done_then = self._first_batch = self._first_batch or (now, done)
+        pace_s = (now - then) / (done - done_then) if done > done_then else 0.0
+        seconds_left = min(pace_s * remaining, self.search_ends_at_s - self.seconds)
         beams = [to_machine(beam, self._position) for beam in progress.best_beams]
         self._report(
             SEARCH_PERCENT * done / (done + remaining),
@@ -72,7 +77,7 @@ class Watch:
             best_score=progress.best_value,
             gantry_angles=[gantry for gantry, _ in beams],
             couch_angles=[couch for _, couch in beams],
-            seconds_left=max(min(seconds_left, self.search_ends_at_s - self.seconds), 0),
+            seconds_left=max(seconds_left, 0) if pace_s else None,
         )
 
     def _report(self, percent: float, **status: Any) -> None:

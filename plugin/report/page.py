@@ -45,7 +45,7 @@ def render_report(result: Result) -> str:
     tracks = region_tracks(search.progress) if search else []
     finalists = search.finalists if search else []
     coplanar = all(map(is_coplanar, records.values())) and all(map(is_coplanar, finalists))
-    template = _environment().get_template("report.html")
+    template = environment().get_template("report.html")
     return template.render(
         summary=summary,
         search=search,
@@ -82,7 +82,7 @@ def render_report(result: Result) -> str:
     )
 
 
-def _environment() -> Environment:
+def environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("pyradplan_bao.report"),
         autoescape=True,

@@ -14,10 +14,10 @@ from pyradplan_bao.result import Result
 
 __all__ = ["dvh_csv", "structures_csv", "table_csv"]
 
-_Cell = str | float | bool | None
+Cell = str | float | bool | None
 
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
-_FORMULA = re.compile(r"['\s]*[=+\-@]")
+FORMULA = re.compile(r"['\s]*[=+\-@]")
 _LEVELS_PER_GY = 10
 _MOST_LEVELS = 10_000  # a wish-list with no maximum can leave absurd doses
 
@@ -25,7 +25,7 @@ _MOST_LEVELS = 10_000  # a wish-list with no maximum can leave absurd doses
 def table_csv(result: Result) -> str:
     """Return a line for each plan and wish-list row."""
     header = "plan,kind,priority,structure,type,label,sense,goal,value,margin,unit,met"
-    return _csv(
+    return csv_text(
         header.split(","),
         (
             (
@@ -42,7 +42,7 @@ def table_csv(result: Result) -> str:
 def structures_csv(result: Result) -> str:
     """Return a line of statistics for each structure and plan."""
     doses = [f"{name.lower()}_total_gy" for name in STATISTICS]
-    return _csv(
+    return csv_text(
         ["plan", "structure", "volume_cc", *doses],
         (
             (key, name, result.case.structures[name].volume_cc, *dvh.statistics_gy())
@@ -54,7 +54,7 @@ def structures_csv(result: Result) -> str:
 
 def dvh_csv(result: Result) -> str:
     """Return the cumulative DVHs, each from 0 Gy to the first level that no voxel reaches."""
-    rows: list[Sequence[_Cell]] = []
+    rows: list[Sequence[Cell]] = []
     for name, by_plan in dvhs_of(result).items():
         for key, dvh in by_plan.items():
             last = math.floor(dvh.max_gy * _LEVELS_PER_GY) + 1
@@ -62,10 +62,10 @@ def dvh_csv(result: Result) -> str:
             levels_gy = np.arange(0, last + stride, stride) / _LEVELS_PER_GY
             points = zip(levels_gy.tolist(), dvh.volume_percent(levels_gy).tolist(), strict=True)
             rows += [(key, name, *point) for point in points]
-    return _csv(["plan", "structure", "total_dose_gy", "volume_percent"], rows)
+    return csv_text(["plan", "structure", "total_dose_gy", "volume_percent"], rows)
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(header)
@@ -73,9 +73,9 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:
     return text.getvalue()
 
 
-def _cell(value: _Cell) -> str:
+def _cell(value: Cell) -> str:
     if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) else value
+        return f"'{value}" if FORMULA.match(value) else value
     if isinstance(value, bool):
         return str(value).lower()
     return "" if value is None else f"{value:.6g}"

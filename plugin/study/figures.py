@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyradplan_bao.report.drawing import GRID, MUTED, chart, picture
 from pyradplan_bao.report.dvh import Dvh
 from pyradplan_bao.report.plans import PlanKey
-from pyradplan_bao.report.tables import _FORMULA
+from pyradplan_bao.report.tables import FORMULA
 from pyradplan_bao.study.groups import Problem, Variant, threshold_of
 from pyradplan_bao.study.records import Run, StudyError
 
@@ -113,4 +113,4 @@ def _read_curves(path: Path) -> dict[str, list[tuple[float, float]]]:
             f"Cannot read {path} ({error}). Delete it and run the study again."
         ) from error
     # Take off the apostrophe that guards spreadsheets.
-    return {name[1:] if _FORMULA.match(name) else name: points for name, points in curves.items()}
+    return {name[1:] if FORMULA.match(name) else name: points for name, points in curves.items()}

@@ -9,7 +9,7 @@ from jinja2 import ChoiceLoader, PackageLoader
 
 from pyradplan_bao.report.drawing import PALETTE, PLAN_STYLES
 from pyradplan_bao.report.dvh_plot import DvhPanel, dvh_panels
-from pyradplan_bao.report.page import _environment
+from pyradplan_bao.report.page import environment
 from pyradplan_bao.report.plans import PlanKey
 from pyradplan_bao.report.verdict import NOISE_PERCENT
 from pyradplan_bao.study.comparison import Finished
@@ -38,7 +38,7 @@ def render_study(out: Path, index: Index, finished: Sequence[Finished]) -> str:
         if not entry.has_plan and entry.status != "pending":
             failures.setdefault((entry.run.case, entry.status, entry.cause), []).append(entry.run)
     loaders = [PackageLoader("pyradplan_bao.study"), PackageLoader("pyradplan_bao.report")]
-    template = _environment().overlay(loader=ChoiceLoader(loaders)).get_template("study.html")
+    template = environment().overlay(loader=ChoiceLoader(loaders)).get_template("study.html")
     return template.render(
         index=index,
         finished=finished,

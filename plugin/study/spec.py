@@ -20,7 +20,7 @@ from pydantic import (
 
 from pyradplan_bao.adapters.limits import MAX_BEAMS
 from pyradplan_bao.adapters.patients.load import BUILT_IN_CASES
-from pyradplan_bao.adapters.plan_settings import _BIXEL_WIDTHS_MM, _DOSE_GRIDS_MM
+from pyradplan_bao.adapters.plan_settings import BIXEL_WIDTHS_MM, DOSE_GRIDS_MM
 from pyradplan_bao.fmo.planner import check_solver
 from pyradplan_bao.pipeline.options import Options, read_options
 from pyradplan_bao.search import load_zones, parse_sector
@@ -119,8 +119,8 @@ class StudySpec(_Model):
     seeds: _Several[Annotated[int, Field(ge=0, lt=2**32)]] = Field([0], min_length=1)
     rotations: int = Field(0, ge=0, le=MAX_ROTATIONS)
     first_seed_only: _Several[Literal["multistart", "iterative", "noncoplanar", "rotated"]] = []
-    bixel_width: float = Field(10.0, ge=_BIXEL_WIDTHS_MM[0], le=_BIXEL_WIDTHS_MM[1])
-    dose_grid: float = Field(5.0, ge=_DOSE_GRIDS_MM[0], le=_DOSE_GRIDS_MM[1])
+    bixel_width: float = Field(10.0, ge=BIXEL_WIDTHS_MM[0], le=BIXEL_WIDTHS_MM[1])
+    dose_grid: float = Field(5.0, ge=DOSE_GRIDS_MM[0], le=DOSE_GRIDS_MM[1])
     reports: bool = False
     options: dict[str, Any] = {}  # checked as `Options`; read them through `options_for`
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pyradplan_bao.report.plans import machine_beams
-from pyradplan_bao.report.tables import _Cell, _csv
+from pyradplan_bao.report.tables import Cell, csv_text
 from pyradplan_bao.study.comparison import Finished
 from pyradplan_bao.study.records import Entry
 
@@ -23,7 +23,7 @@ def study_csv(entries: Sequence[Entry], finished: Sequence[Finished]) -> str:
     """Return a line for each run, with or without a plan."""
     results = {done.run: _result_cells(done) for done in finished}
     nothing = [None] * len(_RESULT)
-    return _csv(
+    return csv_text(
         [*_RUN, "status", *_RESULT, "cause"],
         ([*_run_cells(e), e.status, *results.get(e.run, nothing), e.cause] for e in entries),
     )
@@ -31,7 +31,7 @@ def study_csv(entries: Sequence[Entry], finished: Sequence[Finished]) -> str:
 
 def rows_csv(finished: Sequence[Finished]) -> str:
     """Return a line for each plan and wish-list row."""
-    return _csv(
+    return csv_text(
         [*_RUN, *_ROW],
         (
             (
@@ -46,12 +46,12 @@ def rows_csv(finished: Sequence[Finished]) -> str:
     )
 
 
-def _run_cells(item: Entry | Finished) -> list[_Cell]:
+def _run_cells(item: Entry | Finished) -> list[Cell]:
     cells = item.run.model_dump() | {"seed": str(item.run.seed)}  # a number would be rounded
     return [cells[name] for name in _RUN]
 
 
-def _result_cells(done: Finished) -> list[_Cell]:
+def _result_cells(done: Finished) -> list[Cell]:
     summary, plan = done.summary, done.summary.plan
     angles = zip(*machine_beams(plan), strict=True)
     return [
