@@ -115,7 +115,7 @@ def build_layout(
 
 
 def _use(row: Row | CustomCriterion) -> tuple[str, Purpose]:
-    if row.type == "mean":
+    if row.type == "mean" or (isinstance(row, Row) and row.a == 1):
         return row.structure, "mean"
     return row.structure, "extreme" if row.type == "max" else "distribution"
 
@@ -142,7 +142,7 @@ def _term(
 
 
 def _kind(row: Row, volume_cc: float) -> tuple[Kind, float]:
-    if row.a is not None:
+    if row.a is not None and row.a != 1:  # with a = 1 it is the mean
         return "geud", row.a
     if row.alpha is not None:
         return "soft_min", row.alpha

@@ -20,6 +20,7 @@ _PROCESS_BYTES = 0.3e9
 _HOST_BYTES = 0.5e9
 _WORKER_BYTES_PER_ENTRY = 30
 _HOST_BYTES_PER_ENTRY = 25
+_HOST_BYTES_PER_CT_VOXEL = 65
 _HOST_SECONDS_PER_ENTRY = 1.1e-6
 _SCREENING_SECONDS_PER_BEAMLET = 3e-5
 _STAGE_SECONDS = 0.55  # for a thousand beamlets; it grows with their square
@@ -48,7 +49,11 @@ def estimate_job(
     solver_bytes = _WORKER_BYTES_PER_ENTRY * entries + 6 * beamlets**2
     cache_bytes = min(1e6 * options.cache_mb, 360 * (4 * per_beam**2 + 2000 * per_beam))
     local_workers = 0 if options.scheduler else workers
-    memory = _HOST_BYTES + _HOST_BYTES_PER_ENTRY * entries + 30 * math.prod(case.ct_grid.shape_zyx)
+    memory = (
+        _HOST_BYTES
+        + _HOST_BYTES_PER_ENTRY * entries
+        + _HOST_BYTES_PER_CT_VOXEL * math.prod(case.ct_grid.shape_zyx)
+    )
     memory += local_workers * (_PROCESS_BYTES + searching * cache_bytes)
     memory += min(local_workers, 2) * solver_bytes
 

@@ -10,7 +10,7 @@ from problems import planner_of, random_patient, row
 from pyradplan_bao import CustomCriterion
 from pyradplan_bao.fmo import conic
 from pyradplan_bao.fmo.errors import SolverError
-from pyradplan_bao.fmo.newton import interior_point
+from pyradplan_bao.fmo.newton import interior_point, row_bounds
 from pyradplan_bao.fmo.newton.method import NEWTON
 from pyradplan_bao.fmo.score import screening_bound
 from pyradplan_bao.fmo.stage import Stage
@@ -23,6 +23,7 @@ CRITERIA = {
     "target mean": row("PTV", "mean", sense=">="),
     "geud": row("Cord", "geud", a=12),
     "geud a=1.5": row("Cord", "geud", a=1.5),
+    "geud a=1": row("Cord", "geud", a=1),
     "target geud": row("PTV", "geud", a=-10),
     "ltcp": row("PTV", "ltcp", dose=50, alpha=0.75),
     "hot tail": row("Cord", "D20%", sense="<="),
@@ -128,3 +129,14 @@ def test_a_solver_that_cannot_take_the_stage_says_so():
     planner = planner_of(*random_patient(0), FRAME, [CRITERIA["ltcp"] | {"goal": 1}], "osqp")
     with pytest.raises(SolverError, match="OSQP"):
         two_phase(planner)
+
+
+def test_a_falling_bound_admits_unwatched_rows_at_their_present_dose(monkeypatch):
+    monkeypatch.setattr(row_bounds, "FIRST_AT_LEAST", 1)
+    monkeypatch.setattr(row_bounds, "WATCHED_WITHIN_GY", row_bounds.ADMITTED_WITHIN_GY)
+    objectives = [row("BODY", "max")]
+    newton, clarabel = (
+        planner_of(*random_patient(0), FRAME[:1], objectives, s) for s in ("newton", "clarabel")
+    )
+    term = newton.layout.objectives[0]
+    assert least(newton, term)[0] == pytest.approx(least(clarabel, term)[0], abs=1e-3)

@@ -87,3 +87,10 @@ def test_an_early_stop_is_quicker_and_never_too_low():
     hopeless = screener.estimate(beams, None, incumbent=full.value / 2)
     assert hopeless.steps < full.steps
     assert hopeless.value >= full.value
+
+
+def test_an_organ_without_dose_scores_nothing():
+    matrix, structures = random_patient(0)
+    matrix[structures["Gland"]] = 0
+    layout = layout_of(structures, HARD[:2], [row("Gland", "max", goal=10)])
+    assert 0 < Screener(layout).estimate(compressed_beams(layout, matrix), None).value < 1e-3

@@ -160,7 +160,11 @@ class InteriorPoint:
         stale[self._rows_in_use] = False
         self.operator.forward(self.point.unknowns, np.flatnonzero(stale), self.point.outputs)
         bounds.admit_near(self.point.outputs, mu, min(START_SLACK_GY, 30 * mu**0.5))
+        known = self._rows_in_use
         self._list_rows()
+        # A falling bound can admit a row that nobody watched, whose dose is out of date.
+        admitted = np.setdiff1d(self._rows_in_use, known, assume_unique=True)
+        self.operator.forward(self.point.unknowns, admitted, self.point.outputs)
         for block in self.blocks:
             block.evaluate(self.point)
 

@@ -1,6 +1,7 @@
 """Minimise the logarithm of the smooth score over nonnegative fluences, by projected L-BFGS.
 
 The logarithm makes the stopping rules relative, and turns a missed LTCP's exponential into a line.
+Numba's cache does not notice a change in the kernels that this file calls: touch it after one.
 """
 
 import math

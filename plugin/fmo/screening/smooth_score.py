@@ -147,9 +147,11 @@ def _ramp(value: float, width: float) -> tuple[float, float]:
 @njit(cache=True, nogil=True, fastmath=True)
 def _objective(term: np.record, burden: float, alpha: float, corner: float) -> tuple[float, float]:
     inner = 1.0
+    if burden < 0 and term.role in (LOWER, NO_GOAL):  # a rounded maximum of no dose
+        burden, inner = 0.0, 0.0
     if burden < term.sufficient + corner / 2:
-        above, inner = _ramp(burden - term.sufficient + corner / 2, corner)
-        burden = term.sufficient + above
+        above, slope = _ramp(burden - term.sufficient + corner / 2, corner)
+        burden, inner = term.sufficient + above, inner * slope
     if term.role == LTCP:
         exponent = alpha * (burden - term.goal)
         curved = math.exp(min(exponent, 30.0))
