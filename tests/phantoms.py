@@ -5,6 +5,8 @@ import SimpleITK as sitk
 from pyRadPlan import CT, PhotonPlan, StructureSet
 from pyRadPlan.cst import create_voi
 
+from pyradplan_bao.adapters.grid import VoxelGrid
+
 SMALL_WISHLIST = {
     "name": "small",
     "constraints": [
@@ -35,6 +37,10 @@ def coordinates_mm(shape_zyx, spacing_xyz_mm):
         for n, d in zip(shape_zyx, spacing_xyz_mm[::-1], strict=True)
     ]
     return np.meshgrid(*axes, indexing="ij")[::-1]
+
+
+def image_grid(image):
+    return VoxelGrid(image.GetSize()[::-1], image.GetSpacing(), image.GetOrigin())
 
 
 def make_patient(hu_zyx, spacing_xyz_mm, masks):

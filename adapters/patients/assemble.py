@@ -39,11 +39,6 @@ def make_image(values_zyx: NDArray[np.number], grid: VoxelGrid) -> sitk.Image:
     return image
 
 
-def image_grid(image: sitk.Image) -> VoxelGrid:
-    """Return the grid of an axis-aligned image."""
-    return VoxelGrid(image.GetSize()[::-1], image.GetSpacing(), image.GetOrigin())
-
-
 def make_ct(hu_zyx: NDArray[np.number], grid: VoxelGrid) -> CT:
     """Return the host's ct."""
     from pyRadPlan.ct import validate_ct

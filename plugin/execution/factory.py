@@ -35,7 +35,7 @@ def open_executor(
         if not scheduler.strip():
             raise ExecutionError("The scheduler's address is empty.")
         if find_spec("distributed") is None:
-            raise ExecutionError("A scheduler needs Dask: pip install 'pyradplan-bao[cluster]'.")
+            raise ExecutionError("A scheduler needs Dask: in the clone, pip install '.[cluster]'.")
         from .cluster import DaskExecutor
 
         return DaskExecutor(context, scheduler)

@@ -49,7 +49,7 @@ class Planner:
         self._constant = cp.Constant(matrix.T)
         self._matrix = csr_array(self._constant.value.T)
         self.multipliers: list[float] = []  # of the last stage's bounds
-        self.num_stages = self.num_newton_steps = 0
+        self.num_stages = 0
         self.handovers: list[str] = []  # why Newton's method left a stage to Clarabel
         self._pins: dict[Hashable, Criterion] = {}  # tails without one use their mean dose
         self._move(self._flat_fluence() if start is None else start)
@@ -114,7 +114,6 @@ class Planner:
             logger.info("Newton's method hands a stage to Clarabel: %s", error)
             self.handovers.append(str(error))
             return solve_conic(stage, self._matrix, self.fluence, cp.CLARABEL)
-        self.num_newton_steps += problem.solution.attr[cp.settings.NUM_ITERS]
         return fluence.value, [float(constraint.dual_value) for constraint in bounded]
 
     def _move(self, fluence: Floats) -> None:

@@ -79,7 +79,7 @@ def open_window(patient: Patient | None) -> MainWindow:
 
 def _check_qt() -> None:
     if not (find_spec("PySide6") and find_spec("pyqtgraph")):
-        raise OptionError("The window needs Qt: pip install 'pyradplan-bao[gui]'.")
+        raise OptionError("The window needs Qt: in the clone, pip install '.[gui]'.")
     # Qt would abort the process.
     if sys.platform == "linux" and not any(map(os.environ.get, _SCREEN_VARIABLES)):
         raise OptionError("There is no display to open the window on: DISPLAY is not set.")

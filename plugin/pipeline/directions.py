@@ -34,12 +34,13 @@ def dose_rule(
     """Return a function that says why a beam's dose would be wrong, or whom it must not enter."""
     entry = entry_rule(case, avoid_entry)
 
-    def beside(beam: Beam) -> str | None:
-        if misses_the_grid(case, beam, source.beamlets_mm(beam)):
+    def reason(beam: Beam) -> str | None:
+        found = entry.reason(beam)
+        if found is None and misses_the_grid(case, beam, source.beamlets_mm(beam)):
             return "has rays that pass beside the CT, which pyRadPlan cannot compute"
-        return None
+        return found
 
-    return lambda beam: entry.reason(beam) or beside(beam)
+    return reason
 
 
 def zone_records(rules: Rules, options: Options) -> list[ZoneRecord]:

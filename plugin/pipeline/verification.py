@@ -22,6 +22,8 @@ from pyradplan_bao.records import ConstraintRecord, ObjectiveRecord, PlanRecord
 from pyradplan_bao.result import VerifiedPlan
 from pyradplan_bao.search import Beam
 
+REFUSED_GY = 0.05
+
 
 @dataclass(frozen=True)
 class HostDose:
@@ -64,9 +66,6 @@ def verify(
     dose_gy = whole @ weights
     dose = layout.row_doses(dose_gy[layout.voxels])
     constraints, objectives = row_records(layout, dose)
-    for term, row in zip(layout.constraints, constraints, strict=True):
-        if not row.met and term.criterion.burden(dose) - (term.limit or 0) > 0.05:
-            raise SolverError(f"On pyRadPlan's dose the plan breaks {term.name}: {row.value:.4g}.")
 
     gantry, couch = zip(*(to_machine(beam, position) for beam in beams), strict=True)
     spacing_mm = case.dose_grid.spacing_xyz_mm
@@ -99,6 +98,13 @@ def _agrees(layout: Layout, voxel_doses: Floats, judgement: Judgement) -> bool:
 def row_records(
     layout: Layout, dose: Floats
 ) -> tuple[list[ConstraintRecord], list[ObjectiveRecord]]:
+    """Return the rows' values on the host's dose. A broken hard constraint is an error."""
+    for term in layout.constraints:
+        if not term.met(dose) and term.criterion.burden(dose) - (term.limit or 0) > REFUSED_GY:
+            raise SolverError(
+                f"On pyRadPlan's dose the plan breaks {term.name}: {term.value(dose):.4g}."
+            )
+
     def shared(term: Term) -> dict[str, object]:
         names = ("structure", "type", "label", "sense", "unit")
         fields = {name: getattr(term.row, name) for name in names}

@@ -13,7 +13,6 @@ from pyradplan_bao.adapters.build_case import build_case
 from pyradplan_bao.adapters.errors import CaseError
 from pyradplan_bao.execution.threads import one_thread
 from pyradplan_bao.fmo.arrays import Floats
-from pyradplan_bao.fmo.errors import SolverError
 from pyradplan_bao.fmo.feasibility import check_contradictions
 from pyradplan_bao.fmo.layout import Layout
 from pyradplan_bao.fmo.planner import Planner
@@ -25,7 +24,6 @@ from pyradplan_bao.pipeline.verification import row_records
 from pyradplan_bao.toolkit.notices import body_notes, given_or_drafted, warn
 from pyradplan_bao.toolkit.settings import Settings
 
-TOLERANCE_GY = 0.05  # on a hard constraint
 _BYTES_PER_ENTRY = 30
 _BYTES_PER_BEAMLET_PAIR = 6
 
@@ -62,9 +60,6 @@ def optimize(
     weights = np.zeros(whole.shape[1])
     weights[seen] = planner.fluence
     dose = layout.row_doses((whole @ weights)[layout.voxels])
-    for term in layout.constraints:
-        if not term.met(dose) and term.criterion.burden(dose) - (term.limit or 0) > TOLERANCE_GY:
-            raise SolverError(f"The plan breaks {term.name}: {term.value(dose):.4g}.")
     constraints, objectives = row_records(layout, dose)
     return weights, {
         "status": status,

@@ -43,6 +43,11 @@ def summary(folder):
     return json.loads((folder / "result.json").read_text())
 
 
+def hear_ctrl_c():
+    """A shell's background job, and so a test run started as one, ignores the signal."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def test_help_does_not_load_the_host():
     code = "import sys, pyradplan_bao.cli.main; sys.exit('pyRadPlan' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
@@ -140,7 +145,7 @@ def test_an_interrupted_and_a_killed_run_continue_to_the_same_answer(
             "--workers=2",
             "--out=cut",
         ]
-        with subprocess.Popen(arguments, stderr=subprocess.DEVNULL, cwd=tmp_path) as process:
+        with subprocess.Popen(arguments, cwd=tmp_path, preexec_fn=hear_ctrl_c) as process:
             enough = journal_bytes + 15_000
             while journal_bytes < enough:
                 assert process.poll() is None, "it ended before it could be interrupted"

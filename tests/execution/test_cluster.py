@@ -5,7 +5,10 @@ import sys
 
 import pytest
 from execution import tasks
+from phantoms import SMALL_WISHLIST, small_phantom, small_plan
+from pyRadPlan.core import observe_reports
 
+from pyradplan_bao import select_beams
 from pyradplan_bao.execution import ExecutionError, open_executor
 
 distributed = pytest.importorskip("distributed")
@@ -60,6 +63,23 @@ def test_a_search_on_a_real_cluster_survives_a_lost_worker(cluster, uninterrupte
     assert "pyradplan" not in str(plugins)
 
 
+def test_the_main_job_on_a_cluster_that_loses_a_worker_gives_the_local_plan(cluster, small_result):
+    address, _, start_worker = cluster
+    _, doomed = start_worker(), start_worker()
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+
+    def kill_once_searching(report):
+        if getattr(report, "data", {}).get("evaluations"):
+            doomed.kill()
+
+    with observe_reports(kill_once_searching):
+        result = select_beams(*small_phantom(), small_plan(), SMALL_WISHLIST, 3, scheduler=address)
+    assert doomed.poll() is not None
+    assert result.summary.search == small_result.summary.search
+    assert result.summary.plan == small_result.summary.plan
+
+
 def test_a_lost_scheduler_is_an_error_and_not_a_hang(cluster, monkeypatch):
     monkeypatch.setattr("pyradplan_bao.execution.cluster.CONNECT_SECONDS", 2.0)
     address, scheduler, _ = cluster
@@ -80,5 +100,5 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ExecutionError, match=r"pyradplan-bao\[cluster\]"):
+    with pytest.raises(ExecutionError, match=r"\.\[cluster\]"):
         open_executor(None, scheduler="unused")

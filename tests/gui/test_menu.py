@@ -247,5 +247,5 @@ def test_launch_opens_an_empty_window_with_one_menu(qapp):
 
 def test_launch_names_the_missing_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "PySide6", None)
-    with pytest.raises(ValueError, match=r"pyradplan-bao\[gui\]"):
+    with pytest.raises(ValueError, match=r"\.\[gui\]"):
         launch("tg119")

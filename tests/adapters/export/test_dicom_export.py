@@ -6,11 +6,11 @@ import pydicom
 import pytest
 from dicom_writer import ORIENTATIONS, masks_of, write_phantom
 from matplotlib.path import Path as Outline
+from phantoms import image_grid
 from pyRadPlan import PhotonPlan, generate_stf
 
 from pyradplan_bao.adapters.export.dicom import write_dicom
 from pyradplan_bao.adapters.grid import VoxelGrid
-from pyradplan_bao.adapters.patients.assemble import image_grid
 from pyradplan_bao.adapters.patients.load import load_patient
 
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 from dicom_writer import DicomExport, hu_of, masks_of
+from phantoms import image_grid
 from pyRadPlan import PhotonPlan, calc_dose_influence, generate_stf
 from pyRadPlan.io import load_data
 from scipy.io import loadmat
 
 from pyradplan_bao.adapters.export.matrad import write_matrad
 from pyradplan_bao.adapters.grid import VoxelGrid
-from pyradplan_bao.adapters.patients.assemble import image_grid
 from pyradplan_bao.adapters.patients.load import load_patient
 
 FRACTIONS = 25
