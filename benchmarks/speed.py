@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [--patient openkbp/pt_265]
 
-It takes about 8 minutes, and 25 with the patient, most of them Clarabel's.
+It takes about 10 minutes, and most of an hour with the patient, nearly all of it Clarabel's.
 """
 
 import argparse

@@ -1,12 +1,11 @@
-# The defaults on every open case. Put the OpenKBP patients in a folder "openkbp" beside this file.
+# The defaults on open cases. Put the OpenKBP patients in a folder "openkbp" beside this file.
 format: 1
-name: The defaults on seven cases
+name: The defaults on six cases
 cases:
   - tg119
   - intracranial
   - openkbp/pt_265
   - openkbp/pt_109
-  - openkbp/pt_112
   - openkbp/pt_200
   - openkbp/pt_99
 beams: 7
