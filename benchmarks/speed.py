@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [--patient openkbp/pt_265]
 
-It takes about 10 minutes, and most of an hour with the patient, nearly all of it Clarabel's.
+It takes about 10 minutes, and 30 with the patient, most of them Clarabel's.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from processes import measure_command
 from threadpoolctl import threadpool_limits
 
 from pyradplan_bao.adapters.host import quiet_host
+from pyradplan_bao.fmo.errors import SolverError
 from pyradplan_bao.fmo.planner import Planner
 from pyradplan_bao.pipeline.options import Options
 from pyradplan_bao.pipeline.prepare import from_files
@@ -75,7 +76,12 @@ def solver_rows(case: str) -> Iterator[Row]:
         fluence = bench.estimate(Request(beams)).fluence.astype(float)
         for solver in ("newton", "newton", "clarabel"):  # the first loads the compiled code
             start = perf_counter()
-            scores[solver] = judgement_of(Planner(bench.sampled, matrix, solver, fluence)).score
+            planner = Planner(bench.sampled, matrix, solver, fluence)
+            try:
+                scores[solver] = judgement_of(planner).score
+            except SolverError as error:  # its time is then a lower bound, and the row is missed
+                print(f"{name}, after {planner.num_stages} stages: {error}", file=sys.stderr)
+                scores[solver] = float("nan")
             seconds[solver] = perf_counter() - start
     ratio = seconds["clarabel"] / seconds["newton"]
     percent = 100 * abs(scores["newton"] / scores["clarabel"] - 1)

@@ -18,6 +18,7 @@ from .threads import ONE_THREAD_ENVIRONMENT
 from .worker import run_local, start_local, unpack
 
 MAX_ATTEMPTS = 3
+FEEDER_SECONDS = 2
 
 
 @dataclass(eq=False)
@@ -64,7 +65,12 @@ class LocalExecutor(Executor):
             starter.join()
         pool, self._pool = self._pool, None
         if pool is not None:
+            # loky does not wait for the daemon thread that frees the queue's semaphores. If the
+            # interpreter exits meanwhile, its resource tracker warns of a leak.
+            feeder = getattr(getattr(pool, "_call_queue", None), "_thread", None)
             pool.shutdown(kill_workers=True)
+            if feeder is not None:
+                feeder.join(FEEDER_SECONDS)
 
     def _refuse(self, reason: str) -> None:
         with self._lock:
