@@ -71,12 +71,12 @@ def live_progress(if_interrupted: str) -> Iterator[None]:
 
 
 def status_line(status: Mapping[str, Any]) -> str:
-    if status.get("seconds_left") is None:
-        return str(status["phase"])
-    return (
-        f"{status['phase']}: {status['evaluations']} evaluations, "
-        f"best score {status['best_score']:.4f}, about {duration(status['seconds_left'])} left"
-    )
+    line = str(status["phase"])
+    if line == "Searching" and "best_score" in status:
+        line += f": {status['evaluations']} evaluations, best score {status['best_score']:.4f}"
+    if status.get("seconds_left") is not None:
+        line += f", about {duration(status['seconds_left'])} left"
+    return line
 
 
 def duration(seconds: float) -> str:
