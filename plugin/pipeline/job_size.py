@@ -46,7 +46,6 @@ def estimate_job(
     entries = beamlets * min(math.pi * CUTOFF_MM**2 * path_mm / voxel_mm3, body_voxels)
 
     workers = (options.workers or default_workers()) if searching else 1
-    solver_bytes = _WORKER_BYTES_PER_ENTRY * entries + 6 * beamlets**2
     cache_bytes = min(1e6 * options.cache_mb, 360 * (4 * per_beam**2 + 2000 * per_beam))
     local_workers = 0 if options.scheduler else workers
     memory = (
@@ -55,7 +54,7 @@ def estimate_job(
         + _HOST_BYTES_PER_CT_VOXEL * math.prod(case.ct_grid.shape_zyx)
     )
     memory += local_workers * (_PROCESS_BYTES + searching * cache_bytes)
-    memory += min(local_workers, 2) * solver_bytes
+    memory += min(local_workers, 2) * solver_bytes(entries, beamlets)
 
     host_s = _HOST_SECONDS_PER_ENTRY * entries
     wishlist_s = _STAGE_SECONDS * 1.5 * len(case.wishlist.objectives) * (beamlets / 1000) ** 2
@@ -68,6 +67,11 @@ def estimate_job(
         search_s += 360 * host_s / options.num_beams
     final_s = 2 * host_s + wishlist_s * (options.finalists + 2) / min(workers, 2)
     return JobSize(beamlets, evaluations, workers, memory / 1e9, 10 + search_s + final_s)
+
+
+def solver_bytes(entries: float, beamlets: int) -> float:
+    """Return the memory of one wish-list solve: copies of the matrix, and the Newton system."""
+    return _WORKER_BYTES_PER_ENTRY * entries + 6 * beamlets**2
 
 
 def _evaluations(options: Options) -> int:

@@ -18,14 +18,11 @@ from pyradplan_bao.fmo.layout import Layout
 from pyradplan_bao.fmo.planner import Planner
 from pyradplan_bao.fmo.score import score
 from pyradplan_bao.fmo.two_phase import two_phase
-from pyradplan_bao.pipeline.job_size import JobSize, refuse_if_too_large
+from pyradplan_bao.pipeline.job_size import JobSize, refuse_if_too_large, solver_bytes
 from pyradplan_bao.pipeline.layouts import full_layout
 from pyradplan_bao.pipeline.verification import row_records
 from pyradplan_bao.toolkit.notices import body_notes, given_or_drafted, warn
 from pyradplan_bao.toolkit.settings import Settings
-
-_BYTES_PER_ENTRY = 30
-_BYTES_PER_BEAMLET_PAIR = 6
 
 
 def optimize(
@@ -125,5 +122,5 @@ def _check_job(layout: Layout, matrix: csr_array, beamlets: int) -> None:
                 f"No beamlet of the Dij reaches {term.row.structure!r}. pyRadPlan aims its "
                 "beamlets at the structures of type TARGET."
             )
-    memory = _BYTES_PER_ENTRY * matrix.nnz + _BYTES_PER_BEAMLET_PAIR * beamlets**2
+    memory = solver_bytes(matrix.nnz, beamlets)
     refuse_if_too_large(JobSize(beamlets, 0, 1, memory / 1e9, 0))
