@@ -58,10 +58,10 @@ def whole_run_rows(cases: dict[str, tuple[float, float]]) -> Iterator[Row]:
 
 
 def search_seconds(case: str, workers: int) -> tuple[float, int]:
-    """Time the default search, dose blocks included, once its workers have loaded their code."""
+    """Time the default search, dose blocks included, once its compiled code is loaded."""
     options = Options(workers=workers)
     with Session(*from_files(case), options) as session:
-        list(session.executor.map_unordered(screen, [Request(equispaced(7))] * 40))
+        session.evaluator(screen, Watch())([Request(equispaced(7))] * 4)
         start = perf_counter()
         found = search(session, options, Rules(), Watch(), [equispaced(7)])
         return perf_counter() - start, found.evaluations

@@ -1,5 +1,6 @@
 """A cache of per-beam values with a memory budget."""
 
+import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -7,10 +8,13 @@ from typing import Any, Generic, TypeVar
 from pyradplan_bao.adapters.grid import Beam
 
 T = TypeVar("T")
+_LOCK = threading.Lock()  # shared by all caches, as a lock of their own could not be pickled
 
 
 class BeamCache(Generic[T]):
     """Keeps the most recently used values that fit the budget. It is empty after pickling.
+
+    Threads may share it. Two that miss the same beam at once both compute it.
 
     Parameters
     ----------
@@ -34,16 +38,18 @@ class BeamCache(Generic[T]):
 
     def __getitem__(self, beam: Beam) -> T:
         key = _key(beam)
-        if key in self._entries:
-            self._entries.move_to_end(key)
-            return self._entries[key][0]
+        with _LOCK:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key][0]
         value = self._compute(key)
         size = self._size_of(value)
-        if size <= self.budget_bytes:
-            while self.used_bytes + size > self.budget_bytes:
-                self.used_bytes -= self._entries.popitem(last=False)[1][1]
-            self._entries[key] = value, size
-            self.used_bytes += size
+        with _LOCK:
+            if size <= self.budget_bytes and key not in self._entries:
+                while self.used_bytes + size > self.budget_bytes:
+                    self.used_bytes -= self._entries.popitem(last=False)[1][1]
+                self._entries[key] = value, size
+                self.used_bytes += size
         return value
 
     def __contains__(self, beam: Beam) -> bool:

@@ -48,7 +48,7 @@ Solver = Annotated[
     str, typer.Option(help="newton, or an installed cvxpy solver such as clarabel.")
 ]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Local processes. Default: the cores, up to 8.")
+    int | None, typer.Option(metavar="N", help="Cores to use. Default: all, up to 8.")
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")

@@ -90,7 +90,7 @@ def run(
     solver: shared.Solver = "newton",
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
-    cache_mb: Annotated[float, typer.Option(help="Each worker's memory for beams.")] = 500.0,
+    cache_mb: Annotated[float, typer.Option(help="Memory for beams, per process.")] = 500.0,
     rtstruct: shared.Rtstruct = None,
     out: shared.Out = None,
     export: shared.Export = None,

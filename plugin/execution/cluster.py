@@ -12,7 +12,7 @@ from typing import Any
 import distributed
 
 from .base import ExecutionError, Executor, Item, Result, pack
-from .threads import one_thread
+from .thread_limits import one_thread
 from .worker import Resident, unpack
 
 CONNECT_SECONDS = 10.0

@@ -7,6 +7,7 @@ import loky
 from .base import ExecutionError, Executor
 from .inprocess import InProcessExecutor
 from .local import LocalExecutor
+from .threaded import ThreadedExecutor
 
 MAX_DEFAULT_WORKERS = 8
 MAX_WORKERS = 512
@@ -18,7 +19,11 @@ def default_workers() -> int:
 
 
 def open_executor(
-    context: object, *, workers: int | None = None, scheduler: str | None = None
+    context: object,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    threaded: bool = False,
 ) -> Executor:
     """Open an executor, for use in a ``with`` block.
 
@@ -30,6 +35,8 @@ def open_executor(
         The number of local processes; 1 runs in this process, None uses `default_workers`.
     scheduler
         The address of a Dask scheduler, whose workers are then used instead.
+    threaded
+        Whether local workers are threads that share the context, and not processes.
     """
     if scheduler is not None:
         if not scheduler.strip():
@@ -45,4 +52,6 @@ def open_executor(
             f"The number of workers must be a whole number from 1 to {MAX_WORKERS}, "
             f"not {workers!r}."
         )
-    return InProcessExecutor(context) if workers == 1 else LocalExecutor(context, workers)
+    if workers == 1:
+        return InProcessExecutor(context)
+    return ThreadedExecutor(context, workers) if threaded else LocalExecutor(context, workers)

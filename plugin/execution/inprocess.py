@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from .base import Executor, Item, Result
-from .threads import one_thread
+from .thread_limits import one_thread
 
 
 class InProcessExecutor(Executor):

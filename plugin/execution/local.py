@@ -14,7 +14,7 @@ from typing import Any
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from .base import ExecutionError, Executor, Item, Result, pack
-from .threads import ONE_THREAD_ENVIRONMENT
+from .thread_limits import ONE_THREAD_ENVIRONMENT
 from .worker import run_local, start_local, unpack
 
 MAX_ATTEMPTS = 3

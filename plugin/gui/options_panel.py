@@ -60,7 +60,7 @@ class OptionsPanel(QGroupBox):
         self._form.addRow("Forbidden zones", _beside(self.zones, browse, stretched=0))
         self._form.addRow("Fixed beams", self.fixed)
         self._form.addRow("Never enter through", self.avoid)
-        self._form.addRow("Worker processes", self.workers)
+        self._form.addRow("Workers", self.workers)
 
     def set_searching(self, searching: bool) -> None:
         for row in range(1, self._form.rowCount()):

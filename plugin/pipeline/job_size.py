@@ -53,7 +53,9 @@ def estimate_job(
         + _HOST_BYTES_PER_ENTRY * entries
         + _HOST_BYTES_PER_CT_VOXEL * math.prod(case.ct_grid.shape_zyx)
     )
-    memory += local_workers * (_PROCESS_BYTES + searching * cache_bytes)
+    shares_cache = options.evaluate == "screened" and isinstance(source, PointDoseSource)
+    caches = min(local_workers, 1) if shares_cache else local_workers
+    memory += local_workers * _PROCESS_BYTES + searching * caches * cache_bytes
     memory += min(local_workers, 2) * solver_bytes(entries, beamlets)
 
     host_s = _HOST_SECONDS_PER_ENTRY * entries

@@ -7,6 +7,7 @@ from typing import Self
 
 from pyradplan_bao.adapters.case import Case
 from pyradplan_bao.adapters.dose import choose_dose_source
+from pyradplan_bao.adapters.dose.point import PointDoseSource
 from pyradplan_bao.adapters.patients.patient import Patient
 from pyradplan_bao.execution import Evaluator, Executor, Journal, open_executor
 from pyradplan_bao.fmo.errors import InfeasibleError
@@ -18,7 +19,7 @@ from pyradplan_bao.pipeline.layouts import full_layout, sampled_layout
 from pyradplan_bao.pipeline.options import Options
 from pyradplan_bao.pipeline.verification import HostDose, verify
 from pyradplan_bao.pipeline.watch import Watch
-from pyradplan_bao.pipeline.workbench import Judgement, Workbench, judge
+from pyradplan_bao.pipeline.workbench import Judgement, Workbench, judge, screen
 from pyradplan_bao.result import VerifiedPlan
 from pyradplan_bao.search import BeamSet, Evaluation, Request
 
@@ -50,7 +51,7 @@ class Session:
         )
         check_contradictions(self.bench.full)
         self._resources = ExitStack()
-        self._executor: Executor | None = None
+        self._executors: dict[bool, Executor] = {}  # by whether they are threads
         self._judgements: dict[BeamSet, Judgement] = {}
         self._host_doses: dict[BeamSet, HostDose] = {}
         self._plans: dict[BeamSet, VerifiedPlan] = {}
@@ -64,23 +65,25 @@ class Session:
         self.stop_workers()
         self._resources.close()
 
-    @property
-    def executor(self) -> Executor:
-        if self._executor is None:
-            workers, scheduler = self._options.workers, self._options.scheduler
-            self._executor = open_executor(self.bench, workers=workers, scheduler=scheduler)
-        return self._executor
+    def _executor(self, task: Callable[..., object]) -> Executor:
+        """Estimates run on threads, which share their dose blocks. Other tasks hold the GIL."""
+        workers, scheduler = self._options.workers, self._options.scheduler
+        threaded = task is screen and isinstance(self.source, PointDoseSource) and not scheduler
+        if threaded not in self._executors:
+            self._executors[threaded] = open_executor(
+                self.bench, workers=workers, scheduler=scheduler, threaded=threaded
+            )
+        return self._executors[threaded]
 
     def stop_workers(self) -> None:
         """End the workers and whatever they are doing; the next task starts new ones."""
-        if self._executor is not None:
-            self._executor.close()
-        self._executor = None
+        while self._executors:
+            self._executors.popitem()[1].close()
 
     def evaluator(
         self, task: Callable[[Workbench, Request], Evaluation], watch: Watch
     ) -> Evaluator:
-        return Evaluator(self.executor, task, self.journal, watch.stop_reason)
+        return Evaluator(self._executor(task), task, self.journal, watch.stop_reason)
 
     def judge(
         self, beam_sets: Sequence[BeamSet], watch: Watch, to_verify: BeamSet | None = None
@@ -99,7 +102,7 @@ class Session:
             if to_verify and to_verify not in self._plans:
                 self._host_dose(to_verify)
 
-        for index, judgement in self.executor.map_unordered(judge, missing, check):
+        for index, judgement in self._executor(judge).map_unordered(judge, missing, check):
             self.journal.put(f"plan {missing[index]}", judgement.model_dump_json().encode())
             self._judgements[missing[index]] = judgement
         return [self._judgements[beams] for beams in beam_sets]

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from pyradplan_bao.adapters.build_case import build_case
 from pyradplan_bao.adapters.errors import CaseError
-from pyradplan_bao.execution.threads import one_thread
+from pyradplan_bao.execution.thread_limits import one_thread
 from pyradplan_bao.fmo.arrays import Floats
 from pyradplan_bao.fmo.feasibility import check_contradictions
 from pyradplan_bao.fmo.layout import Layout

@@ -1,4 +1,6 @@
 import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 from pyradplan_bao.adapters.dose import BeamCache
 
@@ -48,3 +50,11 @@ def test_pickles_empty():
     copy = pickle.loads(pickle.dumps(cache))
     assert (len(copy), copy.used_bytes, len(cache)) == (0, 0, 1)
     assert copy[1, 2] == value
+
+
+def test_a_beam_that_two_threads_compute_at_once_is_counted_once():
+    both_missed = threading.Barrier(2, timeout=30)
+    cache = BeamCache(lambda _: both_missed.wait(), 100, lambda _: 10)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(cache.__getitem__, [(5, 0), (5, 0)]))
+    assert (len(cache), cache.used_bytes) == (1, 10)

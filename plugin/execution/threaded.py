@@ -1,0 +1,35 @@
+"""The executor for short tasks that release the GIL: threads that share one context."""
+
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from .base import Executor, Item, Result
+from .thread_limits import one_thread
+
+
+class ThreadedExecutor(Executor):
+    """What one task caches, all can use. A running task cannot be stopped, so `close` waits."""
+
+    def __init__(self, context: object, workers: int) -> None:
+        self._context, self._workers = context, workers
+        self._pool = ThreadPoolExecutor(workers, thread_name_prefix="pyradplan-bao")
+
+    @property
+    def workers(self) -> int:
+        return self._workers
+
+    def submit(self, fn: Callable[[Any, Item], Result], item: Item) -> Future[Result]:
+        return self._pool.submit(fn, self._context, item)
+
+    def map_unordered(
+        self,
+        fn: Callable[[Any, Item], Result],
+        items: Iterable[Item],
+        check: Callable[[], object] = lambda: None,
+    ) -> Generator[tuple[int, Result], None, None]:
+        with one_thread():  # BLAS's limit is the whole process's, so no single task can hold it
+            yield from super().map_unordered(fn, items, check)
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
