@@ -15,12 +15,19 @@ from pyradplan_bao.fmo.stage import Stage
 # A conic solver cannot take a whole body, so a long maximum starts with this many of its voxels.
 FIRST_ROWS = 2000
 VIOLATION_GY = 1e-3
+PAST_ENOUGH_GY = 0.01
+# By default one short step makes Clarabel drop its primal-dual scaling for good, and with a
+# patient's thousands of exponential cones it then stalls.
+SETTINGS = {cp.CLARABEL: {"min_switch_step_length": 1e-3, "max_step_fraction": 0.9}}
 
 
 def solve_conic(
     stage: Stage, matrix: csr_array, fluence: Floats, solver: str
 ) -> tuple[Floats, list[float]]:
     """Return the fluence and the bounds' multipliers, adding voxels until none is violated."""
+    if np.isfinite(stage.good_enough):  # a conic solver has no other way of stopping early
+        floor = stage.objective >= stage.good_enough - PAST_ENOUGH_GY
+        stage = replace(stage, scalar_constraints=[*stage.scalar_constraints, floor])
     dose = matrix @ fluence
     chosen = {criterion: _first_rows(criterion, dose) for criterion, _ in stage.bounds}
     while True:
@@ -40,7 +47,7 @@ def solve_conic(
 
 
 def _first_rows(criterion: Criterion, dose: Floats) -> Rows:
-    if criterion.kind != "extreme" or len(criterion.rows) <= FIRST_ROWS:
+    if criterion.kind != "extreme" or len(criterion.rows) <= 2 * FIRST_ROWS:
         return criterion.rows
     worst_first = criterion.rows[np.argsort(-criterion.sign * dose[criterion.rows])]
     ranks = np.geomspace(1, len(worst_first), 2 * FIRST_ROWS).astype(int) - 1
@@ -62,7 +69,7 @@ def _solve_on(
         with warnings.catch_warnings():
             # An inaccurate solution is put to the test against every bound by the caller.
             warnings.simplefilter("ignore", UserWarning)
-            problem.solve(solver=solver)
+            problem.solve(solver=solver, **SETTINGS.get(solver, {}))
     except cp.SolverError as error:
         raise SolverError(f"{solver} could not solve a stage: {error}") from error
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

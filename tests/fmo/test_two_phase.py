@@ -49,9 +49,10 @@ def test_cases_solved_by_hand(objectives, a_gy, b_gy, solver):
     assert dose == pytest.approx([60, a_gy, b_gy], abs=0.01)
 
 
-def test_ltcp_stops_at_sufficient():
+@pytest.mark.parametrize("solver", ["newton", "clarabel"])
+def test_ltcp_stops_at_sufficient(solver):
     ltcp = row("PTV", "ltcp", goal=1, sufficient=0.5, dose=60, alpha=0.5)
-    dose, _ = doses([row("B", "max", limit=20)], [ltcp, row("A", "mean", goal=40)])
+    dose, _ = doses([row("B", "max", limit=20)], [ltcp, row("A", "mean", goal=40)], solver)
     target_gy = 60 + np.log(2) / 0.5
     assert dose == pytest.approx([target_gy, (target_gy - 40) / 2, 20], abs=0.01)
 
