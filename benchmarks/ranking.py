@@ -1,80 +1,62 @@
-"""How well the search's estimate ranks beam sets, and how scipy's global optimizers fare on it.
+"""How well screening ranks beam sets, against the full wish-list on every voxel.
 
-python benchmarks/ranking.py CASE [CASE ...]
+    python benchmarks/ranking.py [--journal STUDY/journal] CASE [CASE ...]
+
+With the journal of the cohort study, nothing that the study solved is solved again.
 """
 
+import argparse
+import json
 import sys
-from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from scipy import optimize, stats
+from default_search import NUM_BEAMS, default_search, read_cases
+from scipy import stats
 
-from pyradplan_bao.adapters.host import quiet_host
-from pyradplan_bao.pipeline.options import Options
-from pyradplan_bao.pipeline.prepare import from_files
-from pyradplan_bao.pipeline.selection import search
 from pyradplan_bao.pipeline.session import Session
 from pyradplan_bao.pipeline.watch import Watch
+from pyradplan_bao.pipeline.workbench import bound, screen
 from pyradplan_bao.search import BeamSet, Request, Rules, beam_set, equispaced
+from pyradplan_bao.study.methods import allowed_rotations
 
-NUM_BEAMS = 7
-RIVALS: dict[str, Callable[..., object]] = {
-    "differential_evolution": lambda f, box: optimize.differential_evolution(
-        f, box, seed=0, tol=0, polish=False
-    ),
-    "dual_annealing": lambda f, box: optimize.dual_annealing(f, box, seed=0, no_local_search=True),
-}
+GROUP = 10
+HEADER = ["case", "20 varied sets", "10 rotations", "10 leaders", "spread of the scores, %"]
 
 
-class BudgetSpentError(Exception):
-    pass
-
-
-def correlation(session: Session, beam_sets: list[BeamSet]) -> float:
-    estimates = [session.bench.estimate(Request(beams)).value for beams in beam_sets]
+def values_of(session: Session, beam_sets: list[BeamSet]) -> np.ndarray:
+    """Return a row each of estimates, screening bounds and wish-list scores."""
+    requests = [Request(beams) for beams in beam_sets]
+    screened = [session.evaluator(task, Watch())(requests) for task in (screen, bound)]
     scores = [judgement.score for judgement in session.judge(beam_sets, Watch())]
-    return stats.spearmanr(estimates, scores).statistic
+    return np.array([*([evaluation.value for evaluation in row] for row in screened), scores])
 
 
-def best_of_rival(session: Session, name: str, evaluations: int) -> float:
-    """Give it whole degrees, as we use, and count each distinct beam set once, as we do."""
-    values: dict[BeamSet, float] = {}
-
-    def estimate(angles: np.ndarray) -> float:
-        beams = beam_set((float(angle), 0.0) for angle in set(np.round(angles) % 360))
-        if beams not in values:
-            if len(values) == evaluations:
-                raise BudgetSpentError
-            values[beams] = session.bench.estimate(Request(beams)).value
-        return values[beams]
-
-    with suppress(BudgetSpentError):
-        RIVALS[name](estimate, [(0, 360)] * NUM_BEAMS)
-    return min(values.values())
-
-
-def measure(case: str) -> list[str]:
-    rng, options = np.random.default_rng(0), Options(num_beams=NUM_BEAMS)
-    varied = [
-        beam_set((float(angle), 0.0) for angle in rng.choice(360, NUM_BEAMS, replace=False))
-        for _ in range(20)
+def measure(case: str, journal: Path | None, workers: int | None) -> list[str]:
+    rng = np.random.default_rng(0)
+    drawn = [rng.choice(360, NUM_BEAMS, replace=False) for _ in range(GROUP)]
+    with default_search(case, journal, workers) as (session, found):
+        groups = {
+            "leaders": [beams for beams, _ in found.region_bests[:GROUP]],
+            "rotations": allowed_rotations(equispaced(NUM_BEAMS), GROUP, Rules()),
+            "random": [beam_set((float(angle), 0.0) for angle in angles) for angles in drawn],
+        }
+        values = {name: values_of(session, beam_sets) for name, beam_sets in groups.items()}
+    print(case, json.dumps({name: v.tolist() for name, v in values.items()}), file=sys.stderr)
+    varied = np.hstack([values["random"], values["rotations"]])
+    columns = [varied, values["rotations"], values["leaders"]]
+    correlations = [
+        f"{stats.spearmanr(bounds, scores)[0]:.2f} ({stats.spearmanr(estimates, scores)[0]:.2f})"
+        for estimates, bounds, scores in columns
     ]
-    with Session(*from_files(case), options) as session:
-        found = search(session, options, Rules(), Watch(), [equispaced(NUM_BEAMS)])
-        good = [beams for beams, _ in found.region_bests[:10]]
-        # From a cold start, as the rivals' values are: a chain of warm starts converges further.
-        ours = session.bench.estimate(Request(found.beams)).value
-        rivals = [best_of_rival(session, name, found.evaluations) for name in RIVALS]
-        correlations = [f"{correlation(session, sets):.2f}" for sets in (varied, good)]
-    values = [f"{value:.4f}" for value in (ours, *rivals)]
-    return [Path(case).name, *correlations, str(found.evaluations), *values]
+    spreads = [f"{100 * (scores.max() / scores.min() - 1):.1f}" for _, _, scores in columns]
+    return [Path(case).name, *correlations, " / ".join(spreads)]
 
 
 if __name__ == "__main__":
-    header = ["case", "20 varied sets", "10 good sets", "evaluations", "multistart", *RIVALS]
-    print("|", " | ".join(header), "|\n|" + " --- |" * len(header))
-    with quiet_host():
-        for argument in sys.argv[1:]:
-            print("|", " | ".join(measure(argument)), "|", flush=True)
+    arguments = read_cases(argparse.ArgumentParser(description=__doc__))
+    print("|", " | ".join(HEADER), "|\n|" + " --- |" * len(HEADER))
+    for name in arguments.cases:
+        print(
+            "|", " | ".join(measure(name, arguments.journal, arguments.workers)), "|", flush=True
+        )
