@@ -1,5 +1,6 @@
 """Fixtures for every test package."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public patients, which is not part of the repository."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    beside_the_clone = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("PYRADPLAN_BAO_TEST_DATA", beside_the_clone))
     if not folder.is_dir():
         pytest.skip(f"the public test data is not in {folder}")
     return folder
