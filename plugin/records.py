@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+NOISE_PERCENT = 0.5  # by convention, scores closer than this are a tie
 NOTICE = "Research software. Not for clinical use."
 
 

@@ -44,7 +44,7 @@ def run(
         typer.Option(metavar="DEG", help="Of the iterative method.", rich_help_panel=_SEARCH),
     ] = 5.0,
     finalists: Annotated[
-        int, typer.Option(help="The most that the full wish-list judges.", rich_help_panel=_SEARCH)
+        int, typer.Option(help="How many the full wish-list judges.", rich_help_panel=_SEARCH)
     ] = 3,
     seed: Annotated[int, typer.Option(help="Of the voxel sample.", rich_help_panel=_SEARCH)] = 0,
     time_limit: Annotated[

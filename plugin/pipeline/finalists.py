@@ -8,6 +8,7 @@ from pyradplan_bao.pipeline.options import Options
 from pyradplan_bao.pipeline.session import Session
 from pyradplan_bao.pipeline.watch import SEARCH_PERCENT, Watch
 from pyradplan_bao.pipeline.workbench import bound
+from pyradplan_bao.records import NOISE_PERCENT
 from pyradplan_bao.search import BeamSet, Request, SearchResult, StopSearch
 
 CANDIDATES_PER_FINALIST = 2
@@ -41,9 +42,12 @@ def judge_finalists(
         new = [Finalist(*pair) for pair in _candidates(search, options) if pair[0] not in known]
         _sort_by_bounds(session, new, watch)
         finalists += new
-        _judge_in_order(
-            session, [*unjudged, *new[: options.finalists]], finalists, reference, watch
-        )
+        leaders, reserves = new[: options.finalists], new[options.finalists :]
+        _judge_in_order(session, [*unjudged, *leaders], finalists, reference, watch)
+        # Where the bounds are loose they order the finalists poorly, so a reserve may well win.
+        if reference and not _is_beaten(finalists[0], finalists):
+            reserves = _may_win(session, reserves, finalists, watch)
+            _judge_in_order(session, reserves, finalists, reference, watch)
     return sorted(finalists, key=lambda finalist: (_score(finalist), finalist.score is None))
 
 
@@ -72,11 +76,23 @@ def _judge_in_order(
         judgements = session.judge([finalist.beams for finalist in judged], watch, reference)
         for finalist, judgement in zip(judged, judgements, strict=True):
             finalist.score = judgement.score
-        best = min(map(_score, field))
-        if watch.stop_reason() and best < math.inf:
-            return
-        if not session.bench.full.has_tails:
-            queue = [finalist for finalist in queue if (finalist.bound or 0) < best]
+        queue = _may_win(session, queue, field, watch)
+
+
+def _may_win(
+    session: Session, queue: list[Finalist], field: list[Finalist], watch: Watch
+) -> list[Finalist]:
+    """Return those still worth judging: none after a stop request, once there is a plan."""
+    best = min(map(_score, field))
+    if watch.stop_reason() and best < math.inf:
+        return []
+    if session.bench.full.has_tails:
+        return queue
+    return [finalist for finalist in queue if (finalist.bound or 0) < best]
+
+
+def _is_beaten(rival: Finalist, field: list[Finalist]) -> bool:
+    return min(map(_score, field)) < (1 - NOISE_PERCENT / 100) * _score(rival)
 
 
 def _score(finalist: Finalist) -> float:

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pyradplan_bao.records import PlanRecord, Summary
+from pyradplan_bao.records import NOISE_PERCENT, PlanRecord, Summary
 from pyradplan_bao.report.plans import same_beams
 
-NOISE_PERCENT = 0.5  # turning every beam by one degree moves the score about this much
 _MOST_NAMED = 4
 
 

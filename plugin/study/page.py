@@ -7,11 +7,11 @@ from pathlib import Path
 
 from jinja2 import ChoiceLoader, PackageLoader
 
+from pyradplan_bao.records import NOISE_PERCENT
 from pyradplan_bao.report.drawing import PALETTE, PLAN_STYLES
 from pyradplan_bao.report.dvh_plot import DvhPanel, dvh_panels
 from pyradplan_bao.report.page import environment
 from pyradplan_bao.report.plans import PlanKey
-from pyradplan_bao.report.verdict import NOISE_PERCENT
 from pyradplan_bao.study.comparison import Finished
 from pyradplan_bao.study.figures import SERIES_COLOURS, against_threshold, read_dvhs, series_of
 from pyradplan_bao.study.groups import Problem, cohorts_of, problems_of
