@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [--patient openkbp/pt_265]
 
-It takes about 10 minutes, and 30 with the patient, most of them Clarabel's.
+It takes about 6 minutes, and 30 with the patient, most of them Clarabel's.
 """
 
 import argparse

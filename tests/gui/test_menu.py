@@ -1,4 +1,5 @@
 import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -171,12 +172,17 @@ def test_stop_keeps_the_best_so_far(qtbot, window):
     assert 50 < shown_dose(window).max() <= 55.05
 
 
-def test_closing_the_window_leaves_no_process(qtbot, window):
-    before = workers()
+def search_threads():
+    return {thread for thread in threading.enumerate() if thread.name.startswith("pyradplan-bao_")}
+
+
+@pytest.mark.parametrize("running", [search_threads, workers], ids=["search", "finalists"])
+def test_closing_the_window_leaves_no_worker(qtbot, window, running):
+    before = workers() | search_threads()
     dialog = start_long_search(qtbot, window, workers=2)
-    assert len(workers() - before) == 2
+    qtbot.waitUntil(lambda: len(running() - before) == 2, timeout=PATIENCE_MS)
     window.close()
-    assert not workers() - before
+    assert (workers() | search_threads()) <= before
     qtbot.waitUntil(lambda: not dialog.job.busy)
     assert dialog.outcome is None
     assert not dialog.isVisible()
