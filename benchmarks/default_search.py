@@ -1,8 +1,7 @@
 """What the quality benchmarks share: their command line, and the search that `run` makes."""
 
 import argparse
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 from pyradplan_bao.adapters.host import quiet_host
@@ -17,18 +16,20 @@ from pyradplan_bao.search import SearchResult, equispaced
 NUM_BEAMS = 7
 
 
-def read_cases(parser: argparse.ArgumentParser) -> argparse.Namespace:
+def print_table(
+    description: str, header: list[str], measure: Callable[[Session, SearchResult, str], list[str]]
+) -> None:
+    """Print a row for each case on the command line, measured after its default search."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("cases", nargs="+", metavar="CASE")
     parser.add_argument("--journal", type=Path, help="a folder of finished work to use and add to")
     parser.add_argument("--workers", type=int)
-    return parser.parse_args()
-
-
-@contextmanager
-def default_search(
-    case: str, journal: Path | None, workers: int | None
-) -> Iterator[tuple[Session, SearchResult]]:
-    options = Options(num_beams=NUM_BEAMS, journal=journal, workers=workers)
-    with quiet_host(), Session(*from_files(case), options) as session:
-        rules = direction_rules(session.case, session.source, session.patient.position, options)
-        yield session, search(session, options, rules, Watch(), [equispaced(NUM_BEAMS)])
+    arguments = parser.parse_args()
+    options = Options(num_beams=NUM_BEAMS, journal=arguments.journal, workers=arguments.workers)
+    print("|", " | ".join(header), "|\n|" + " --- |" * len(header))
+    for case in arguments.cases:
+        with quiet_host(), Session(*from_files(case), options) as session:
+            position = session.patient.position
+            rules = direction_rules(session.case, session.source, position, options)
+            found = search(session, options, rules, Watch(), [equispaced(NUM_BEAMS)])
+            print("|", " | ".join(measure(session, found, Path(case).name)), "|", flush=True)

@@ -5,19 +5,17 @@
 With the journal of the cohort study, nothing that the study solved is solved again.
 """
 
-import argparse
 import json
 import sys
-from pathlib import Path
 
 import numpy as np
-from default_search import NUM_BEAMS, default_search, read_cases
+from default_search import NUM_BEAMS, print_table
 from scipy import stats
 
 from pyradplan_bao.pipeline.session import Session
 from pyradplan_bao.pipeline.watch import Watch
 from pyradplan_bao.pipeline.workbench import bound, screen
-from pyradplan_bao.search import BeamSet, Request, Rules, beam_set, equispaced
+from pyradplan_bao.search import BeamSet, Request, Rules, SearchResult, beam_set, equispaced
 from pyradplan_bao.study.methods import allowed_rotations
 
 GROUP = 10
@@ -32,16 +30,15 @@ def values_of(session: Session, beam_sets: list[BeamSet]) -> np.ndarray:
     return np.array([*([evaluation.value for evaluation in row] for row in screened), scores])
 
 
-def measure(case: str, journal: Path | None, workers: int | None) -> list[str]:
+def measure(session: Session, found: SearchResult, case: str) -> list[str]:
     rng = np.random.default_rng(0)
     drawn = [rng.choice(360, NUM_BEAMS, replace=False) for _ in range(GROUP)]
-    with default_search(case, journal, workers) as (session, found):
-        groups = {
-            "leaders": [beams for beams, _ in found.region_bests[:GROUP]],
-            "rotations": allowed_rotations(equispaced(NUM_BEAMS), GROUP, Rules()),
-            "random": [beam_set((float(angle), 0.0) for angle in angles) for angles in drawn],
-        }
-        values = {name: values_of(session, beam_sets) for name, beam_sets in groups.items()}
+    groups = {
+        "leaders": [beams for beams, _ in found.region_bests[:GROUP]],
+        "rotations": allowed_rotations(equispaced(NUM_BEAMS), GROUP, Rules()),
+        "random": [beam_set((float(angle), 0.0) for angle in angles) for angles in drawn],
+    }
+    values = {name: values_of(session, beam_sets) for name, beam_sets in groups.items()}
     print(case, json.dumps({name: v.tolist() for name, v in values.items()}), file=sys.stderr)
     varied = np.hstack([values["random"], values["rotations"]])
     columns = [varied, values["rotations"], values["leaders"]]
@@ -50,13 +47,8 @@ def measure(case: str, journal: Path | None, workers: int | None) -> list[str]:
         for estimates, bounds, scores in columns
     ]
     spreads = [f"{100 * (scores.max() / scores.min() - 1):.1f}" for _, _, scores in columns]
-    return [Path(case).name, *correlations, " / ".join(spreads)]
+    return [case, *correlations, " / ".join(spreads)]
 
 
 if __name__ == "__main__":
-    arguments = read_cases(argparse.ArgumentParser(description=__doc__))
-    print("|", " | ".join(HEADER), "|\n|" + " --- |" * len(HEADER))
-    for name in arguments.cases:
-        print(
-            "|", " | ".join(measure(name, arguments.journal, arguments.workers)), "|", flush=True
-        )
+    print_table(__doc__, HEADER, measure)

@@ -3,17 +3,15 @@
 python benchmarks/rivals.py [--journal STUDY/journal] CASE [CASE ...]
 """
 
-import argparse
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
-from default_search import NUM_BEAMS, default_search, read_cases
+from default_search import NUM_BEAMS, print_table
 from scipy import optimize
 
 from pyradplan_bao.pipeline.session import Session
-from pyradplan_bao.search import BeamSet, Request, beam_set
+from pyradplan_bao.search import BeamSet, Request, SearchResult, beam_set
 
 RIVALS: dict[str, Callable[..., object]] = {
     "differential_evolution": lambda f, box: optimize.differential_evolution(
@@ -45,18 +43,12 @@ def best_of_rival(session: Session, name: str, evaluations: int) -> float:
     return min(values.values())
 
 
-def measure(case: str, journal: Path | None, workers: int | None) -> list[str]:
-    with default_search(case, journal, workers) as (session, found):
-        # From a cold start, as the rivals' values are: a chain of warm starts converges further.
-        ours = session.bench.estimate(Request(found.beams)).value
-        rivals = [best_of_rival(session, name, found.evaluations) for name in RIVALS]
-    return [Path(case).name, str(found.evaluations), *(f"{v:.4f}" for v in (ours, *rivals))]
+def measure(session: Session, found: SearchResult, case: str) -> list[str]:
+    # From a cold start, as the rivals' values are: a chain of warm starts converges further.
+    ours = session.bench.estimate(Request(found.beams)).value
+    rivals = [best_of_rival(session, name, found.evaluations) for name in RIVALS]
+    return [case, str(found.evaluations), *(f"{v:.4f}" for v in (ours, *rivals))]
 
 
 if __name__ == "__main__":
-    arguments = read_cases(argparse.ArgumentParser(description=__doc__))
-    print("|", " | ".join(HEADER), "|\n|" + " --- |" * len(HEADER))
-    for name in arguments.cases:
-        print(
-            "|", " | ".join(measure(name, arguments.journal, arguments.workers)), "|", flush=True
-        )
+    print_table(__doc__, HEADER, measure)

@@ -32,7 +32,7 @@ def open_executor(
     context
         The first argument of every task. Each worker gets one copy and keeps it.
     workers
-        The number of local processes; 1 runs in this process, None uses `default_workers`.
+        The number of local workers; 1 runs in this process, None uses `default_workers`.
     scheduler
         The address of a Dask scheduler, whose workers are then used instead.
     threaded
